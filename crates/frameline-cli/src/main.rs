@@ -1,0 +1,3 @@
+//! The frameline command: mix, play, record and inspect audio.
+
+fn main() {}

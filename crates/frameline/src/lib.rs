@@ -1,0 +1,1 @@
+//! A real-time audio engine in which every frame has an exact place on a timeline.

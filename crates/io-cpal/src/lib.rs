@@ -1,0 +1,1 @@
+//! Audio device sinks, sources and clocks that survive the device, on cpal.

@@ -1,0 +1,1 @@
+//! Reading, writing and streaming audio files.

@@ -1,0 +1,1 @@
+//! Real-time access to audio samples, wherever they are stored.

@@ -1,0 +1,32 @@
+//! Mixer, resamplers, producers and effects for real-time audio, one feature each.
+
+#[cfg(feature = "biquad")]
+pub mod biquad;
+#[cfg(feature = "channel-map")]
+pub mod channel_map;
+#[cfg(feature = "converters")]
+pub mod converters;
+#[cfg(feature = "convolver")]
+pub mod convolver;
+#[cfg(feature = "effect")]
+pub mod effect;
+#[cfg(feature = "gain")]
+pub mod gain;
+#[cfg(feature = "limiter")]
+pub mod limiter;
+#[cfg(feature = "meter")]
+pub mod meter;
+#[cfg(feature = "mixer")]
+pub mod mixer;
+#[cfg(feature = "packet-queue")]
+pub mod packet_queue;
+#[cfg(feature = "player")]
+pub mod player;
+#[cfg(feature = "resampler")]
+pub mod resampler;
+#[cfg(feature = "ring-buffer")]
+pub mod ring_buffer;
+#[cfg(feature = "silence-padding")]
+pub mod silence_padding;
+#[cfg(feature = "splitter")]
+pub mod splitter;

@@ -1,0 +1,1 @@
+//! Formats, packets, pulled streams and pushed chunks for real-time audio.

@@ -1,0 +1,1 @@
+//! Exact frame positions, rates, timeline functions and clocks for audio.
