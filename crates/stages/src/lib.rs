@@ -28,5 +28,12 @@ pub mod resampler;
 pub mod ring_buffer;
 #[cfg(feature = "silence-padding")]
 pub mod silence_padding;
+#[cfg(any(
+    feature = "channel-map",
+    feature = "convolver",
+    feature = "gain",
+    feature = "resampler"
+))]
+pub mod simd;
 #[cfg(feature = "splitter")]
 pub mod splitter;
