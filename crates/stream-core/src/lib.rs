@@ -1,1 +1,29 @@
-//! Formats, packets, pulled streams and pushed chunks for real-time audio.
+#![doc = include_str!("../README.md")]
+
+mod buffer;
+mod context;
+mod decibels;
+mod encoding;
+mod error;
+mod format;
+mod layout;
+mod pull;
+mod push;
+mod source_producer;
+mod stream_source;
+#[cfg(feature = "test-kit")]
+pub mod test_kit;
+
+pub use buffer::{AudioBuffer, Samples, SamplesMut};
+pub use context::{JobMetrics, MixJobContext, MixThreadId};
+pub use decibels::Decibels;
+pub use encoding::{Encoder, SampleEncoding};
+pub use error::{LimitError, StreamError};
+pub use format::Format;
+pub use layout::{ChannelLayout, Speaker};
+pub use pull::{
+    Packet, PacketTags, PipelineStage, Produced, ReadRequest, ReadableStream, TimelineSnapshot,
+};
+pub use push::{Chunk, Filter, FilterTiming, Sink, Source};
+pub use source_producer::SourceProducer;
+pub use stream_source::StreamSource;

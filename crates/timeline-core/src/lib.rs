@@ -1,1 +1,23 @@
-//! Exact frame positions, rates, timeline functions and clocks for audio.
+#![doc = include_str!("../README.md")]
+#![no_std]
+
+#[cfg(feature = "std")]
+extern crate std;
+
+mod clock;
+mod fixed;
+mod function;
+mod rate;
+mod rational;
+mod time;
+mod timeline;
+
+pub use self::fixed::Fixed;
+#[cfg(feature = "std")]
+pub use clock::MonotonicClock;
+pub use clock::{Clock, ClockId, ClockSnapshot, SyntheticClock};
+pub use function::TimelineFunction;
+pub use rate::{Rounding, TimelineRate};
+pub use rational::{ParseRationalError, Rational};
+pub use time::{Instant, Seconds};
+pub use timeline::Timeline;

@@ -1,0 +1,131 @@
+use std::error::Error;
+
+use timeline_core::Fixed;
+
+use crate::Format;
+
+/// A value lies outside what Frameline supports.
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+#[error("{quantity} {value}{unit} is out of range: it must be {}", self.describe_range())]
+#[non_exhaustive]
+pub struct LimitError {
+    /// What was given, such as "sample rate".
+    pub quantity: &'static str,
+    /// The value that was refused.
+    pub value: f64,
+    /// The least value allowed.
+    pub min: f64,
+    /// The greatest value allowed.
+    pub max: f64,
+    unit: &'static str,
+}
+
+impl LimitError {
+    /// Checks that `value` lies in `range`. `unit` is printed right after each number.
+    ///
+    /// # Errors
+    /// If it does not, or is NaN.
+    pub fn check(
+        quantity: &'static str,
+        value: f64,
+        range: std::ops::RangeInclusive<f64>,
+        unit: &'static str,
+    ) -> Result<(), Self> {
+        match range.contains(&value) {
+            true => Ok(()),
+            false => Err(Self { quantity, value, min: *range.start(), max: *range.end(), unit }),
+        }
+    }
+
+    fn describe_range(&self) -> String {
+        let Self { min, max, unit, .. } = self;
+        match (min.is_finite(), max.is_finite()) {
+            (false, _) => format!("at most {max}{unit}"),
+            (_, false) => format!("at least {min}{unit}"),
+            _ => format!("from {min} to {max}{unit}"),
+        }
+    }
+}
+
+/// Why a stream, source, sink or filter could not do what was asked.
+///
+/// Only [`External`](Self::External) allocates, so the rest can be raised on the audio thread.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum StreamError {
+    /// The stream has no timeline (rule R6).
+    #[error("the stream is stopped: give it a timeline first")]
+    Stopped,
+    /// A stream's position only moves forward (rule R6).
+    #[error("cannot read frame {requested}: the stream has already reached {position}")]
+    ReadBeforePosition {
+        /// Where the read began.
+        requested: Fixed,
+        /// The first frame that can still be read.
+        position: Fixed,
+    },
+    /// A stage produced a packet that the request does not allow.
+    #[error(
+        "a stage broke rule {rule}: asked for {requested_frame_count} frames at {requested_start}, \
+         it gave {frame_count} at {start}"
+    )]
+    #[non_exhaustive]
+    InvalidPacket {
+        /// The id of the broken rule.
+        rule: &'static str,
+        /// Where the read began.
+        requested_start: Fixed,
+        /// How many frames the read asked for.
+        requested_frame_count: usize,
+        /// Where the packet starts.
+        start: Fixed,
+        /// How many frames the packet claims.
+        frame_count: usize,
+    },
+    /// The receiver cannot take audio in this format.
+    #[error("audio in {0} is not supported here")]
+    UnsupportedFormat(Format),
+    /// Audio came in another format than the one that was fixed beforehand.
+    #[error("expected audio in {expected}, but got {actual}")]
+    FormatMismatch {
+        /// The format that was fixed.
+        expected: Format,
+        /// The format that came.
+        actual: Format,
+    },
+    /// A buffer has another number of channels than the audio.
+    #[error("expected {expected} channels, but got {actual}")]
+    ChannelCountMismatch {
+        /// The audio's channels.
+        expected: usize,
+        /// The buffer's channels.
+        actual: usize,
+    },
+    /// The sink has no input format (rule K3).
+    #[error("the sink has no input format: call set_input first")]
+    Uninitialised,
+    /// The filter still has output to give (rule F4).
+    #[error("the filter is full: take its output before giving it more")]
+    FilterFull,
+    /// A value is out of range.
+    #[error(transparent)]
+    Limit(#[from] LimitError),
+    /// A file, a device or other code outside the pipeline failed.
+    #[error(transparent)]
+    External(Box<dyn Error + Send + Sync>),
+}
+
+impl StreamError {
+    /// Wraps an error from outside the pipeline. This allocates.
+    pub fn external(error: impl Into<Box<dyn Error + Send + Sync>>) -> Self {
+        Self::External(error.into())
+    }
+
+    /// The wrapped outside error, if it is an `E`.
+    pub fn downcast_ref<E: Error + 'static>(&self) -> Option<&E> {
+        match self {
+            Self::External(error) => error.downcast_ref(),
+            _ => None,
+        }
+    }
+}

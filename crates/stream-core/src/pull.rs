@@ -1,0 +1,13 @@
+//! Streams that are read on a timeline (the R rules).
+
+mod packet;
+mod request;
+mod stage;
+mod stream;
+mod tree;
+
+pub use packet::{Packet, PacketTags};
+pub use request::{Produced, ReadRequest};
+pub use stage::PipelineStage;
+pub use stream::ReadableStream;
+pub use tree::TimelineSnapshot;

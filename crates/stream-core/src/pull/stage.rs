@@ -1,0 +1,123 @@
+use std::any::Any;
+use std::time::Duration;
+
+use timeline_core::{ClockId, Fixed, Rational, Timeline};
+
+use super::{Produced, ReadRequest, ReadableStream};
+use crate::{Format, MixJobContext, MixThreadId, StreamError};
+
+/// What the author of a stage writes: small hooks, with no book-keeping (rule R10).
+///
+/// A [`ReadableStream`] calls them. It keeps the position, refuses bad reads, checks packets, holds
+/// the cache, and passes timelines, resets and delays on to the [`sources`](Self::sources).
+///
+/// Every hook may run on the audio thread: it must not allocate, free, lock, wait or panic.
+pub trait PipelineStage: Any + Send {
+    /// A name for diagnostics.
+    fn name(&self) -> &str;
+
+    /// The format of the output, which never changes.
+    fn format(&self) -> Format;
+
+    /// Produces the first audio within `request`, or `None` if all of it is silent.
+    ///
+    /// Requests never start earlier than the one before, unless there was a [`reset`](Self::reset).
+    ///
+    /// # Errors
+    /// Whatever a source returned, or the stage's own.
+    fn read(
+        &mut self,
+        ctx: &mut MixJobContext,
+        request: ReadRequest,
+    ) -> Result<Option<Produced>, StreamError>;
+
+    /// The samples behind the last [`Produced`], unless it was forwarded. The slice may be longer.
+    fn channel(&self, index: usize) -> &[f32];
+
+    /// The sources that share this stage's timeline. They may have other rates.
+    ///
+    /// A mixer lists none, because its sources have timelines of their own.
+    fn sources(&self) -> &[ReadableStream] {
+        &[]
+    }
+
+    /// The same sources as [`sources`](Self::sources).
+    fn sources_mut(&mut self) -> &mut [ReadableStream] {
+        &mut []
+    }
+
+    /// A reader has dropped its packet.
+    fn unlock(&mut self) {}
+
+    /// Nothing before `frame` will be read again, so it can be let go.
+    fn advance(&mut self, frame: Fixed) {
+        let _ = frame;
+    }
+
+    /// Tells the sources that this stage has reached `frame`. By default they advance to the same
+    /// time. A stage that still needs earlier input overrides this.
+    ///
+    /// # Errors
+    /// Whatever a source returned.
+    fn advance_sources(
+        &mut self,
+        ctx: &mut MixJobContext,
+        frame: Fixed,
+    ) -> Result<(), StreamError> {
+        let format = self.format();
+        self.sources_mut().iter_mut().try_for_each(|source| {
+            let source_frame = match source.format().rate() == format.rate() {
+                true => frame,
+                false => Fixed::floor_of(
+                    Rational::from(frame) * source.format().frames_per_frame_of(format),
+                ),
+            };
+            source.advance(ctx, source_frame)
+        })
+    }
+
+    /// Time has jumped: forget history and tails. The next read may start anywhere (rule R11).
+    fn reset(&mut self) {}
+
+    /// The stream has this timeline from now on, or has stopped. It is called once at the start,
+    /// after the [`reset`](Self::reset) of a jump, and alone for a continuous re-timing.
+    fn set_timeline(&mut self, timeline: Option<Timeline>) {
+        let _ = timeline;
+    }
+
+    /// The clock that the output's timeline runs on, or `None` to follow the reader's (rule T5).
+    /// By default it is the first source's.
+    fn clock(&self) -> Option<ClockId> {
+        self.sources().first()?.clock()
+    }
+
+    /// The position from which there will never be audio, or `None` if that is not known.
+    ///
+    /// A mixer frees a source that has passed it. By default it is where the last source ends, so a
+    /// stage with a tail overrides this.
+    fn end_frame(&self) -> Option<Fixed> {
+        let ends = self.sources().iter().map(|source| {
+            let scale = self.format().frames_per_frame_of(source.format());
+            source.end_frame().map(|end| match source.format().rate() == self.format().rate() {
+                true => end,
+                false => Fixed::ceil_of(Rational::from(end) * scale),
+            })
+        });
+        ends.reduce(|latest, end| Some(latest?.max(end?)))?
+    }
+
+    /// How far ahead of its output this stage reads its sources (rule R14).
+    fn look_ahead(&self) -> Duration {
+        Duration::ZERO
+    }
+
+    /// This stage's output is read `delay` before it is heard (rule R14).
+    fn set_presentation_delay(&mut self, delay: Duration) {
+        let _ = delay;
+    }
+
+    /// The tree now belongs to `thread`, or is detached (rule R15).
+    fn set_thread(&mut self, thread: Option<MixThreadId>) {
+        let _ = thread;
+    }
+}

@@ -1,0 +1,196 @@
+use core::cmp::Ordering;
+use core::fmt;
+
+/// Which way a result that is not whole goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Rounding {
+    /// Toward negative infinity.
+    Floor,
+    /// Toward positive infinity.
+    Ceiling,
+    /// Toward zero.
+    TowardZero,
+}
+
+/// A ratio of two `u64` in lowest terms: subject units per reference unit (rule T2).
+///
+/// ```
+/// use timeline_core::{Rounding, TimelineRate};
+///
+/// let step = TimelineRate::new(44_100, 48_000).unwrap();
+/// assert_eq!((step.numerator(), step.denominator()), (147, 160));
+/// assert_eq!(step.checked_scale(-1, Rounding::Floor), Some(-1));
+/// assert_eq!(step.checked_scale(-1, Rounding::TowardZero), Some(0));
+/// ```
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct TimelineRate {
+    numerator: u64,
+    denominator: u64,
+}
+
+impl TimelineRate {
+    /// The rate of something that stands still. It has no inverse.
+    pub const ZERO: Self = Self::whole(0);
+    /// One to one.
+    pub const ONE: Self = Self::whole(1);
+
+    /// `numerator / denominator`, or `None` if the denominator is 0.
+    pub const fn new(numerator: u64, denominator: u64) -> Option<Self> {
+        if denominator == 0 {
+            return None;
+        }
+        let common = gcd(numerator, denominator);
+        Some(Self { numerator: numerator / common, denominator: denominator / common })
+    }
+
+    /// `numerator / 1`.
+    pub const fn whole(numerator: u64) -> Self {
+        Self { numerator, denominator: 1 }
+    }
+
+    /// The simplest ratio that agrees with `value` to about 12 digits, so that 0.8 is 4/5.
+    ///
+    /// Gives `None` unless `value` is 0 or between 10⁻⁶ and 10⁶.
+    pub fn from_f64(value: f64) -> Option<Self> {
+        if value != 0.0 && !(1e-6..=1e6).contains(&value) {
+            return None;
+        }
+        // Walks the convergents of the continued fraction, whose terms come from Euclid's
+        // algorithm on an integer copy of the value.
+        const SCALE: u128 = 1 << 80;
+        let (mut rest, mut unit) = ((value * SCALE as f64) as u128, SCALE);
+        let (mut previous, mut current) = ((0, 1), (1, 0));
+        loop {
+            let term = rest / unit;
+            (rest, unit) = (unit, rest % unit);
+            (previous, current) =
+                (current, (term * current.0 + previous.0, term * current.1 + previous.1));
+            if unit == 0 || (current.0 as f64 / current.1 as f64 - value).abs() <= value * 1e-12 {
+                return Self::new(current.0.try_into().ok()?, current.1.try_into().ok()?);
+            }
+        }
+    }
+
+    /// The subject's change.
+    #[inline]
+    pub const fn numerator(self) -> u64 {
+        self.numerator
+    }
+
+    /// The reference's change, never 0.
+    #[inline]
+    pub const fn denominator(self) -> u64 {
+        self.denominator
+    }
+
+    /// The reciprocal, or `None` for zero.
+    pub const fn inverse(self) -> Option<Self> {
+        match self.numerator {
+            0 => None,
+            _ => Some(Self { numerator: self.denominator, denominator: self.numerator }),
+        }
+    }
+
+    /// The product, or `None` if its lowest terms do not fit in 64 bits.
+    pub fn checked_mul(self, other: Self) -> Option<Self> {
+        let (numerator, denominator) = self.wide_product(other);
+        Some(Self {
+            numerator: numerator.try_into().ok()?,
+            denominator: denominator.try_into().ok()?,
+        })
+    }
+
+    /// The product: exact if it fits, and otherwise with both terms cut to 64 bits.
+    ///
+    /// It saturates at `u64::MAX` and at `1 / u64::MAX`, so it is zero only if a factor is.
+    pub fn saturating_mul(self, other: Self) -> Self {
+        let (numerator, denominator) = self.wide_product(other);
+        let excess = 64_u32.saturating_sub(numerator.max(denominator).leading_zeros());
+        if excess == 0 {
+            return Self { numerator: numerator as u64, denominator: denominator as u64 };
+        }
+        let cut = |term: u128| ((term >> excess) as u64).max(1);
+        Self::new(cut(numerator), cut(denominator)).unwrap_or(Self::ZERO)
+    }
+
+    /// `value` times this rate, or `None` on overflow.
+    pub fn checked_scale(self, value: i64, rounding: Rounding) -> Option<i64> {
+        self.rounded(value, rounding)?.try_into().ok()
+    }
+
+    /// `value` times this rate, clamped to the range of `i64`.
+    pub fn saturating_scale(self, value: i64, rounding: Rounding) -> i64 {
+        self.checked_scale(value, rounding).unwrap_or(if value < 0 { i64::MIN } else { i64::MAX })
+    }
+
+    /// The nearest `f64`, near enough.
+    pub fn to_f64(self) -> f64 {
+        self.numerator as f64 / self.denominator as f64
+    }
+
+    /// The floor of `value` times this rate, and the remainder over the denominator.
+    pub(crate) fn scale_wide(self, value: i128) -> Option<(i128, u64)> {
+        let product = value.unsigned_abs().checked_mul(self.numerator.into())?;
+        let quotient = product / u128::from(self.denominator);
+        let remainder = (product - quotient * u128::from(self.denominator)) as u64;
+        let quotient = i128::try_from(quotient).ok()?;
+        Some(match (value < 0, remainder) {
+            (false, _) => (quotient, remainder),
+            (true, 0) => (-quotient, 0),
+            (true, _) => (-quotient - 1, self.denominator - remainder),
+        })
+    }
+
+    fn rounded(self, value: i64, rounding: Rounding) -> Option<i128> {
+        let (floor, remainder) = self.scale_wide(value.into())?;
+        let up = match rounding {
+            Rounding::Floor => false,
+            Rounding::Ceiling => true,
+            Rounding::TowardZero => value < 0,
+        };
+        Some(floor + i128::from(up && remainder != 0))
+    }
+
+    /// The product in lowest terms. Cancelling crosswise is enough, as both factors are reduced.
+    fn wide_product(self, other: Self) -> (u128, u128) {
+        let left = gcd(self.numerator, other.denominator);
+        let right = gcd(other.numerator, self.denominator);
+        (
+            u128::from(self.numerator / left) * u128::from(other.numerator / right),
+            u128::from(self.denominator / right) * u128::from(other.denominator / left),
+        )
+    }
+}
+
+pub(crate) const fn gcd(mut a: u64, mut b: u64) -> u64 {
+    while b != 0 {
+        (a, b) = (b, a % b);
+    }
+    a
+}
+
+impl Ord for TimelineRate {
+    fn cmp(&self, other: &Self) -> Ordering {
+        let cross = |a: &Self, b: &Self| u128::from(a.numerator) * u128::from(b.denominator);
+        cross(self, other).cmp(&cross(other, self))
+    }
+}
+
+impl PartialOrd for TimelineRate {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl fmt::Display for TimelineRate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.numerator, self.denominator)
+    }
+}
+
+impl fmt::Debug for TimelineRate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
