@@ -1,0 +1,4 @@
+//! The stages, tested through their public API.
+
+#[global_allocator]
+static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisabler;
