@@ -26,6 +26,8 @@ pub mod player;
 pub mod resampler;
 #[cfg(feature = "ring-buffer")]
 pub mod ring_buffer;
+#[cfg(any(feature = "channel-map", feature = "gain"))]
+mod scale;
 #[cfg(feature = "silence-padding")]
 pub mod silence_padding;
 #[cfg(any(

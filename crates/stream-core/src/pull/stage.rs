@@ -106,6 +106,14 @@ pub trait PipelineStage: Any + Send {
         ends.reduce(|latest, end| Some(latest?.max(end?)))?
     }
 
+    /// Whether all its packets lie on whole frames, and any of them can be read again after a
+    /// [`reset`](Self::reset) with nothing lost, as for a recording.
+    ///
+    /// A mixer then neither reads ahead nor keeps history until it has to resample.
+    fn is_random_access(&self) -> bool {
+        false
+    }
+
     /// How far ahead of its output this stage reads its sources (rule R14).
     fn look_ahead(&self) -> Duration {
         Duration::ZERO

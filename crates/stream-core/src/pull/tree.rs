@@ -77,6 +77,11 @@ impl ReadableStream {
         self.stage.clock()
     }
 
+    /// Whether any frame can be read again after a reset: see [`PipelineStage::is_random_access`].
+    pub fn is_random_access(&self) -> bool {
+        self.stage.is_random_access()
+    }
+
     /// How long before it is heard this stream is read (rule R14).
     pub fn presentation_delay(&self) -> Duration {
         self.presentation_delay
