@@ -9,6 +9,9 @@ mod fixed;
 mod function;
 mod rate;
 mod rational;
+mod recovery;
+#[cfg(feature = "std")]
+mod shared_clock;
 mod time;
 mod timeline;
 
@@ -19,5 +22,8 @@ pub use clock::{Clock, ClockId, ClockSnapshot, SyntheticClock};
 pub use function::TimelineFunction;
 pub use rate::{Rounding, TimelineRate};
 pub use rational::{ParseRationalError, Rational};
+pub use recovery::{ClockObservation, ClockRecovery};
+#[cfg(feature = "std")]
+pub use shared_clock::{ClockPublisher, SharedClock};
 pub use time::{Instant, Seconds};
 pub use timeline::Timeline;
