@@ -1,0 +1,143 @@
+//! Where in the source each output frame lies.
+
+use timeline_core::{Fixed, Rational, TimelineRate};
+
+/// Evenly spaced source positions, in the form that kernels step through: 64 fraction bits.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Walk {
+    position: i128,
+    step: i128,
+}
+
+impl Walk {
+    const ONE: i128 = 1 << 64;
+
+    /// From one whole frame on, in whole steps.
+    pub(super) fn whole(frame: i64, step: i64) -> Self {
+        Self { position: i128::from(frame) << 64, step: i128::from(step) << 64 }
+    }
+
+    /// The frame at or before the first position.
+    #[inline(always)]
+    pub(super) fn frame(self) -> i64 {
+        (self.position >> 64) as i64
+    }
+
+    /// How far the first position lies past [`frame`](Self::frame), in units of 2⁻⁶⁴.
+    #[inline(always)]
+    pub(super) fn fraction(self) -> u64 {
+        self.position as u64
+    }
+
+    /// Whether the positions are consecutive whole frames.
+    pub(super) fn is_copy(self) -> bool {
+        self.step == Self::ONE && self.fraction() == 0
+    }
+
+    /// The walk without its first `count` positions.
+    #[inline(always)]
+    pub(super) fn skip(self, count: usize) -> Self {
+        Self { position: self.position + self.step * count as i128, ..self }
+    }
+
+    /// The walk with every position `distance` later.
+    #[inline(always)]
+    pub(super) fn shifted(self, distance: Fixed) -> Self {
+        let distance = i128::from(distance.raw()) << (64 - Fixed::FRACTION_BITS);
+        Self { position: self.position + distance, ..self }
+    }
+
+    /// The same walk over a source whose rate has been halved `octaves` times.
+    pub(super) fn decimated(self, octaves: u32) -> Self {
+        Self { position: self.position >> octaves, step: self.step >> octaves }
+    }
+
+    /// How many positions lie before `frame`, saturating.
+    pub(super) fn count_before(self, frame: i64) -> usize {
+        match u128::try_from((i128::from(frame) << 64) - self.position) {
+            Ok(0) | Err(_) => 0,
+            Ok(_) if self.step == 0 => usize::MAX,
+            Ok(distance) => distance.div_ceil(self.step as u128).try_into().unwrap_or(usize::MAX),
+        }
+    }
+}
+
+/// An exact source position that moves on by an exact step.
+///
+/// Exact sums are slow, so the cursor counts frames from an exact anchor, and keeps a [`Walk`] from
+/// there for the kernels. The anchor moves up at fixed intervals. That holds the walk within 2⁻⁴³
+/// frames of the truth for ever, and makes it the same however the frames were split into blocks.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Cursor {
+    anchor: Rational,
+    step: TimelineRate,
+    frames_since_anchor: usize,
+    walk: Walk,
+}
+
+impl Cursor {
+    const FRAMES_PER_ANCHOR: usize = 1 << 20;
+
+    pub(super) fn new(position: Rational, step: TimelineRate) -> Self {
+        // Rounding up means that a position on a whole frame never falls into the frame before.
+        let to_fixed = |ratio: TimelineRate| {
+            (u128::from(ratio.numerator()) << 64).div_ceil(ratio.denominator().into())
+        };
+        // No stream has audio beyond these limits, and within them nothing overflows.
+        let frame = position.floor().clamp(-1 << 60, 1 << 60);
+        let walk = Walk {
+            position: (i128::from(frame) << 64) + to_fixed(position.fraction()) as i128,
+            step: to_fixed(step).min(1 << (64 + 32)) as i128,
+        };
+        Self { anchor: position, step, frames_since_anchor: 0, walk }
+    }
+
+    pub(super) fn position(&self) -> Rational {
+        match self.frames_since_anchor {
+            0 => self.anchor,
+            frame_count => self.anchor + Rational::from(frame_count as i64) * self.step,
+        }
+    }
+
+    pub(super) fn step(&self) -> TimelineRate {
+        self.step
+    }
+
+    /// The positions of the next [`max_frame_count`](Self::max_frame_count) frames.
+    pub(super) fn walk(&self) -> Walk {
+        self.walk
+    }
+
+    /// How far the cursor can [`advance`](Self::advance) at once: at least one frame.
+    pub(super) fn max_frame_count(&self) -> usize {
+        Self::FRAMES_PER_ANCHOR - self.frames_since_anchor
+    }
+
+    pub(super) fn advance(&mut self, frame_count: usize) {
+        self.frames_since_anchor += frame_count;
+        self.walk = self.walk.skip(frame_count);
+        if self.frames_since_anchor >= Self::FRAMES_PER_ANCHOR {
+            *self = Self::new(self.position(), self.step);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_year_from_44_1_to_48_khz_ends_on_the_exact_frame() {
+        const SECONDS: i64 = 365 * 24 * 3600;
+        let mut cursor = Cursor::new(Rational::ZERO, TimelineRate::new(44_100, 48_000).unwrap());
+        let mut left = SECONDS as u64 * 48_000;
+        while left > 0 {
+            let frame_count = left.min(cursor.max_frame_count() as u64);
+            cursor.advance(frame_count as usize);
+            left -= frame_count;
+        }
+        assert_eq!(cursor.position(), Rational::from(SECONDS * 44_100));
+        assert_eq!(cursor.walk().frame(), SECONDS * 44_100);
+        assert!(cursor.walk().fraction() < 1 << (64 - 43));
+    }
+}

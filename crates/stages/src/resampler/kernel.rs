@@ -1,0 +1,85 @@
+//! The ways to find a value between frames, behind one interface.
+
+use std::ops::Range;
+
+use stream_core::SamplesMut;
+
+use super::cursor::Walk;
+use super::interpolated::InterpolatedTable;
+use super::window::Frames;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Kernel<'a> {
+    Hold,
+    Linear,
+    Sinc(&'a InterpolatedTable),
+}
+
+impl Kernel<'_> {
+    /// How many frames after the one that a position lies in have a say in its value. No more do
+    /// before it.
+    pub(super) fn reach(self) -> usize {
+        match self {
+            Self::Hold => 0,
+            Self::Linear => 1,
+            Self::Sinc(table) => table.reach(),
+        }
+    }
+
+    /// Fills `dest` with the values of `frames` along `walk`.
+    pub(super) fn render(self, frames: Frames<'_>, walk: Walk, mut dest: SamplesMut<'_>) {
+        match self {
+            _ if walk.is_copy() => {
+                dest.copy_from(frames.samples.slice(frames.offset_of(walk.frame())..))
+            }
+            Self::Hold => render_pairs(frames, walk, dest, |before, _, _| before),
+            Self::Linear => render_pairs(frames, walk, dest, |before, after, fraction| {
+                before + (after - before) * to_f64(fraction) as f32
+            }),
+            Self::Sinc(table) => table.render(frames, walk, dest),
+        }
+    }
+
+    /// What the frames in `range` alone add to one channel at the first position of `walk`. Slow.
+    pub(super) fn part(
+        self,
+        frames: Frames<'_>,
+        range: Range<i64>,
+        walk: Walk,
+        channel: usize,
+    ) -> f64 {
+        let kernel = if walk.is_copy() { Self::Hold } else { self };
+        let weight = |offset: i64| match kernel {
+            Self::Hold => 1.0,
+            Self::Linear => 1.0 - (offset as f64 - to_f64(walk.fraction())).abs(),
+            Self::Sinc(table) => table.weight(offset, walk.fraction()),
+        };
+        let (centre, reach) = (walk.frame(), kernel.reach() as i64);
+        let samples = frames.samples.channel(channel);
+        (range.start.max(centre + 1 - reach.max(1))..range.end.min(centre + 1 + reach))
+            .map(|frame| weight(frame - centre) * f64::from(samples[frames.offset_of(frame)]))
+            .sum()
+    }
+}
+
+#[inline(always)]
+fn to_f64(fraction: u64) -> f64 {
+    (fraction >> 11) as i64 as f64 / (1_u64 << 53) as f64
+}
+
+/// Renders with a function of the frames on both sides of each position, and its fraction.
+fn render_pairs(
+    frames: Frames<'_>,
+    walk: Walk,
+    mut dest: SamplesMut<'_>,
+    between: impl Fn(f32, f32, u64) -> f32,
+) {
+    for (source, dest) in frames.samples.channels().zip(dest.channels_mut()) {
+        let mut walk = walk;
+        for dest in dest {
+            let offset = frames.offset_of(walk.frame());
+            *dest = between(source[offset], source[offset + 1], walk.fraction());
+            walk = walk.skip(1);
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! Sampling a stream that is pulled: the resampler of a mixer's edge, and of the stage.
+
+use std::ops::{Range, RangeInclusive};
+
+use stream_core::{
+    MixJobContext, PacketTags, ReadRequest, ReadableStream, SamplesMut, StreamError,
+};
+use timeline_core::{Fixed, Rational, TimelineRate};
+
+use super::Quality;
+use super::sampler::{Method, Sampler};
+use crate::silence_padding::RingOut;
+
+/// Builds the shared tables that `steps` need, so that samplers on an audio thread find them. For a
+/// control thread. A step that was not prepared plays with the nearest table that was.
+pub(crate) fn prepare(quality: Quality, steps: RangeInclusive<TimelineRate>) {
+    let (a, b) = steps.into_inner();
+    Method::new(quality, None).prepare(a.min(b), a.max(b));
+}
+
+/// Samples a stream at evenly spaced positions. A step is in source frames per output frame.
+///
+/// Only [`new`](Self::new), [`prepare_position`](Self::prepare_position) and dropping it allocate,
+/// free or lock.
+#[derive(Debug)]
+pub(crate) struct StreamSampler {
+    sampler: Sampler,
+    ring_out: RingOut,
+}
+
+impl StreamSampler {
+    /// A sampler at position 0, with the tables for `step` and room for `max_step`.
+    pub(crate) fn new(
+        channel_count: usize,
+        quality: Quality,
+        step: TimelineRate,
+        max_step: TimelineRate,
+    ) -> Self {
+        Self::from(Sampler::new(channel_count, Method::new(quality, None), step, max_step))
+    }
+
+    /// Gets the fixed-ratio kernel ready for a cursor that will be set to `position`.
+    pub(crate) fn prepare_position(&mut self, position: Rational) {
+        let _ = position;
+    }
+
+    /// Makes the next output frame the source at exactly `position`. History is kept.
+    pub(crate) fn set_cursor(&mut self, position: Rational, step: TimelineRate) {
+        self.sampler.set_cursor(position, step);
+    }
+
+    /// Where in the source the next output frame lies.
+    pub(crate) fn position(&self) -> Rational {
+        self.sampler.cursor().position()
+    }
+
+    /// Forgets the history. The next render reads it again, as far as the source still has it.
+    pub(crate) fn reset(&mut self) {
+        self.sampler.clear();
+        self.ring_out = RingOut::default();
+    }
+
+    /// How many source frames ahead of the cursor it reads at the present step. It rings out for
+    /// no longer than that.
+    pub(crate) fn look_ahead(&self) -> u32 {
+        self.sampler.look_ahead() as u32
+    }
+
+    /// Overwrites `dest`, and moves the cursor and the source on. Gives `None` if all is silent,
+    /// and then leaves `dest` alone.
+    pub(crate) fn render(
+        &mut self,
+        source: &mut ReadableStream,
+        ctx: &mut MixJobContext,
+        mut dest: SamplesMut<'_>,
+    ) -> Result<Option<PacketTags>, StreamError> {
+        let mut tags = None;
+        let (mut done, mut written, mut read_end) = (0, 0, None);
+        while done < dest.frame_count() {
+            let frame_count = self.sampler.max_frame_count().min(dest.frame_count() - done);
+            let needed = self.sampler.needed(frame_count);
+            if let Some(heard) = self.read(source, ctx, &needed)? {
+                tags = join(tags, heard);
+                if written < done {
+                    dest.slice_mut(written..done).fill(0.0);
+                }
+                written = done + frame_count;
+                self.sampler.render(dest.slice_mut(done..written));
+            } else {
+                self.sampler.skip(frame_count);
+            }
+            done += frame_count;
+            read_end = Some(needed.end);
+        }
+        if tags.is_some() && written < done {
+            dest.slice_mut(written..).fill(0.0);
+        }
+        if let Some(end) = read_end {
+            source.advance(ctx, end)?;
+        }
+        Ok(tags)
+    }
+
+    /// Reads those of the `needed` frames that are new. Gives the tags of all that can be heard.
+    #[inline]
+    fn read(
+        &mut self,
+        source: &mut ReadableStream,
+        ctx: &mut MixJobContext,
+        needed: &Range<i64>,
+    ) -> Result<Option<PacketTags>, StreamError> {
+        // Audio that was read before is heard until the last of it has left the filter.
+        let rest = ReadRequest::new(needed.start, usize::MAX >> 1);
+        let mut tags = self.ring_out.within(rest, 1).map(|silence| silence.tags());
+
+        let position = source.next_readable_frame().map(Fixed::ceil);
+        let mut next =
+            position.max(self.sampler.end()).map_or(needed.start, |at| at.max(needed.start));
+        let end = needed.end.min(Fixed::MAX.floor());
+        next = next.max(Fixed::MIN.floor() + 1);
+        while next < end {
+            let Some(packet) = source.read(ctx, next, (end - next) as usize)? else { break };
+            packet.copy_to(self.sampler.append(needed, packet.start(), packet.frame_count()));
+            self.ring_out.follow(packet.end(), packet.tags());
+            tags = join(tags, packet.tags());
+            next = packet.end().ceil();
+        }
+        Ok(tags)
+    }
+}
+
+impl From<Sampler> for StreamSampler {
+    fn from(sampler: Sampler) -> Self {
+        Self { sampler, ring_out: RingOut::default() }
+    }
+}
+
+#[inline]
+fn join(tags: Option<PacketTags>, more: PacketTags) -> Option<PacketTags> {
+    Some(tags.map_or(more, |tags| tags.join(more)))
+}
+
+#[cfg(test)]
+mod tests {
+    use stream_core::test_kit::ScriptedProducer;
+    use stream_core::test_kit::signal::Tone;
+    use stream_core::{AudioBuffer, Format};
+
+    use super::*;
+
+    #[test]
+    fn follows_a_tone_through_jumps_in_speed() {
+        let tone = Tone::new(500.0, 48e3);
+        let clip = ScriptedProducer::new(Format::mono(48_000).unwrap());
+        let mut source = clip.packet(Fixed::from_f64(0.25), &[tone.samples(60_000)]).into();
+        let (one, max) = (TimelineRate::ONE, TimelineRate::whole(20));
+        prepare(Quality::High, TimelineRate::ZERO..=max);
+        let mut sampler = StreamSampler::new(1, Quality::High, one, max);
+        sampler.set_cursor(Rational::new(4_001, 4).unwrap(), one);
+        let mut dest = AudioBuffer::new(1, 700);
+        for step in [1.0, 1.0, 1.0, 1.0, 20.0, 0.3, 1.001, 4.0, 4.1, 0.0, 8.0, 0.95, 9.0, 1.0] {
+            let start = sampler.position();
+            sampler.set_cursor(start, TimelineRate::from_f64(step).unwrap());
+            sampler.render(&mut source, &mut MixJobContext::new(), dest.slice_mut(..)).unwrap();
+            for (index, &sample) in dest.channel(0).iter().enumerate() {
+                let expected = tone.at(start.to_f64() - 0.25 + index as f64 * step);
+                assert!((f64::from(sample) - expected).abs() < 1e-6, "step {step}, frame {index}");
+            }
+        }
+    }
+}

@@ -1,0 +1,201 @@
+//! The stretch of the source that a kernel can see.
+//!
+//! A frame is kept under the first whole number at or after its position. A *run* is audio on one
+//! fractional grid, and knows how much earlier than their numbers its frames lie.
+//!
+//! ```text
+//! source   | 0 | 1 | 2 |     | 4.5 | 5.5 |
+//! number     0   1   2   3   4   5   6
+//! window   [ a   b   c   0   0   d   e ]      runs: 0..3, and 5..7 early by 0.5
+//! ```
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use stream_core::{AudioBuffer, Samples, SamplesMut};
+use timeline_core::Fixed;
+
+use super::cursor::Walk;
+use super::kernel::Kernel;
+
+/// How far outside the frames that it needs a kernel may read, with weights of zero.
+pub(super) const SLACK: usize = 80;
+
+/// With more grids than this in one window, the oldest run moves onto the grid of the next.
+const MAX_RUN_COUNT: usize = 32;
+
+/// Consecutive source frames.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Frames<'a> {
+    pub(super) samples: Samples<'a>,
+    first: i64,
+}
+
+impl Frames<'_> {
+    /// Where `frame` is in each channel.
+    #[inline(always)]
+    pub(super) fn offset_of(&self, frame: i64) -> usize {
+        (frame - self.first) as usize
+    }
+}
+
+#[derive(Clone, Debug)]
+struct Run {
+    frames: Range<i64>,
+    early: Fixed,
+}
+
+/// A buffer that slides along the source. What was never written to it is silence.
+#[derive(Debug)]
+pub(super) struct Window {
+    buffer: AudioBuffer,
+    /// The frames that the buffer holds, from its start.
+    held: Range<i64>,
+    runs: VecDeque<Run>,
+    max_reach: usize,
+}
+
+impl Window {
+    /// A window for kernels of up to `max_reach`, at positions up to `max_span` frames apart.
+    pub(super) fn new(channel_count: usize, max_reach: usize, max_span: usize) -> Self {
+        let capacity = 2 * (max_reach + SLACK + 2) + max_span;
+        let runs = VecDeque::with_capacity(MAX_RUN_COUNT);
+        Self { buffer: AudioBuffer::new(channel_count, capacity), held: 0..0, runs, max_reach }
+    }
+
+    /// The frames that a kernel of `reach` needs for `frame_count` positions, on any grid.
+    #[inline]
+    pub(super) fn needed(walk: Walk, frame_count: usize, reach: usize) -> Range<i64> {
+        let last = walk.skip(frame_count.saturating_sub(1)).frame();
+        walk.frame() - reach as i64..last + reach as i64 + 2
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.held.end = self.held.start;
+        self.runs.clear();
+    }
+
+    /// The frame after the last that was written, if any is still here.
+    pub(super) fn end(&self) -> Option<i64> {
+        self.runs.back().map(|run| run.frames.end)
+    }
+
+    /// Slides, if it must, to have room for the `needed` frames of a kernel of `reach`. It keeps
+    /// the history that the longest kernel would want.
+    #[inline]
+    pub(super) fn cover(&mut self, needed: &Range<i64>, reach: usize) {
+        let limit = self.held.start + (self.buffer.frame_count() - SLACK) as i64;
+        if needed.start < self.held.start + SLACK as i64 || needed.end > limit {
+            self.slide_to(needed.start - (self.max_reach - reach + SLACK) as i64);
+        }
+    }
+
+    fn slide_to(&mut self, start: i64) {
+        let limit = start + self.buffer.frame_count() as i64;
+        let kept = self.held.start.max(start)..self.held.end.min(limit);
+        if kept.is_empty() {
+            self.held = start..start;
+            return self.runs.clear();
+        }
+        let from = self.offset_of(kept.start)..self.offset_of(kept.end);
+        let to = (kept.start - start) as usize;
+        for channel in self.buffer.slice_mut(..).channels_mut() {
+            channel.copy_within(from.clone(), to);
+            channel[..to].fill(0.0);
+        }
+        self.held = start..kept.end;
+        self.runs.retain_mut(|run| {
+            run.frames = run.frames.start.max(kept.start)..run.frames.end.min(kept.end);
+            !run.frames.is_empty()
+        });
+    }
+
+    /// The place for `frame_count` frames that lie at `start`. They must be covered, and come after
+    /// all that are here.
+    #[inline]
+    pub(super) fn append(&mut self, start: Fixed, frame_count: usize) -> SamplesMut<'_> {
+        let frames = start.ceil()..start.ceil() + frame_count as i64;
+        let early = Fixed::from(frames.start) - start;
+        self.silence_until(frames.start);
+        self.held.end = frames.end;
+        let place = self.offset_of(frames.start)..self.offset_of(frames.end);
+        match self.runs.back_mut() {
+            Some(run) if run.early == early => run.frames.end = frames.end,
+            _ => self.start_run(Run { frames, early }),
+        }
+        self.buffer.slice_mut(place)
+    }
+
+    fn start_run(&mut self, run: Run) {
+        if self.runs.len() == MAX_RUN_COUNT
+            && let Some(oldest) = self.runs.pop_front()
+        {
+            self.runs[0].frames.start = oldest.frames.start;
+        }
+        self.runs.push_back(run);
+    }
+
+    #[inline]
+    fn silence_until(&mut self, frame: i64) {
+        if frame > self.held.end {
+            let gap = self.offset_of(self.held.end)..self.offset_of(frame);
+            self.buffer.slice_mut(gap).fill(0.0);
+        }
+    }
+
+    #[inline]
+    fn offset_of(&self, frame: i64) -> usize {
+        (frame - self.held.start) as usize
+    }
+
+    /// Fills `dest` with the values along `walk`.
+    pub(super) fn render(&mut self, kernel: Kernel<'_>, walk: Walk, mut dest: SamplesMut<'_>) {
+        let (frame_count, reach) = (dest.frame_count(), kernel.reach());
+        let needed = Self::needed(walk, frame_count, reach);
+        self.cover(&needed, reach);
+        self.silence_until(needed.end + SLACK as i64);
+        let frames = Frames { samples: self.buffer.slice(..), first: self.held.start };
+        if let (Some(run), 1) = (self.runs.front(), self.runs.len()) {
+            return kernel.render(frames, walk.shifted(run.early), dest);
+        }
+
+        // The runs that one output frame hears. They do not depend on how far ahead the window has
+        // been filled, so neither does the way in which the frame is computed.
+        let heard = |index: usize| {
+            let needed = Self::needed(walk.skip(index), 1, reach);
+            self.runs.partition_point(|run| run.frames.end <= needed.start)
+                ..self.runs.partition_point(|run| run.frames.start < needed.end)
+        };
+        let mut first = 0;
+        while first < frame_count {
+            let runs = heard(first);
+            let end = (first..frame_count).find(|&index| heard(index) != runs);
+            let end = end.unwrap_or(frame_count);
+            let (walk, dest) = (walk.skip(first), dest.slice_mut(first..end));
+            match runs.len() {
+                1 => kernel.render(frames, walk.shifted(self.runs[runs.start].early), dest),
+                _ => self.render_overlap(kernel, frames, runs, walk, dest),
+            }
+            first = end;
+        }
+    }
+
+    /// Where one run rings out and another rings in, each is sampled on its own grid.
+    fn render_overlap(
+        &self,
+        kernel: Kernel<'_>,
+        frames: Frames<'_>,
+        runs: Range<usize>,
+        walk: Walk,
+        mut dest: SamplesMut<'_>,
+    ) {
+        for (channel, dest) in dest.channels_mut().enumerate() {
+            for (index, dest) in dest.iter_mut().enumerate() {
+                *dest = self.runs.range(runs.clone()).fold(0.0, |sum, run| {
+                    let walk = walk.skip(index).shifted(run.early);
+                    sum + kernel.part(frames, run.frames.clone(), walk, channel)
+                }) as f32;
+            }
+        }
+    }
+}
