@@ -1,1 +1,18 @@
-//! Reading, writing and streaming audio files.
+#![doc = include_str!("../README.md")]
+
+mod audio;
+mod blocks;
+mod container;
+mod error;
+mod fields;
+mod info;
+mod input;
+mod reader;
+mod warning;
+mod writer;
+
+pub use error::{FileError, FileErrorKind};
+pub use info::FileInfo;
+pub use reader::FileReader;
+pub use warning::{FileWarning, FileWarningKind};
+pub use writer::{WavOptions, WavReport, WavWriter};

@@ -1,0 +1,114 @@
+//! The bytes of a file, by offset.
+
+use std::io::{self, Read, Seek, SeekFrom};
+
+/// A read after a jump fetches at least a page, which holds the whole header of most files.
+const MIN_READ_LEN: usize = 4 << 10;
+/// Sequential reads grow to this: past it the system call no longer shows beside the copy, and
+/// the buffer would leave the L2 cache.
+pub(crate) const MAX_READ_LEN: usize = 128 << 10;
+
+trait ReadSeek: Read + Seek + Send {}
+impl<T: Read + Seek + Send> ReadSeek for T {}
+
+/// A buffered window on a seekable reader. Nothing past the real end is ever allocated, so a
+/// size that a header claims can be passed in unchecked.
+pub(crate) struct Input {
+    reader: Box<dyn ReadSeek>,
+    /// Where in the reader the file starts.
+    origin: u64,
+    len: u64,
+    buffer: Vec<u8>,
+    /// The buffer holds `filled_len` bytes from this offset.
+    buffer_offset: u64,
+    filled_len: usize,
+    read_len: usize,
+}
+
+impl Input {
+    /// The file runs from the reader's present position to its end.
+    pub(crate) fn new(mut reader: impl Read + Seek + Send + 'static) -> io::Result<Self> {
+        let origin = reader.stream_position()?;
+        let len = reader.seek(SeekFrom::End(0))?.saturating_sub(origin);
+        Ok(Self {
+            reader: Box::new(reader),
+            origin,
+            len,
+            buffer: Vec::new(),
+            buffer_offset: u64::MAX,
+            filled_len: 0,
+            read_len: MIN_READ_LEN,
+        })
+    }
+
+    pub(crate) fn len(&self) -> u64 {
+        self.len
+    }
+
+    /// The `len` bytes at `offset`, or as many of them as the file has.
+    pub(crate) fn bytes(&mut self, offset: u64, len: usize) -> io::Result<&[u8]> {
+        let len = self.len.saturating_sub(offset).min(len as u64) as usize;
+        if len == 0 {
+            return Ok(&[]);
+        }
+        if offset < self.buffer_offset
+            || offset - self.buffer_offset + len as u64 > self.filled_len as u64
+        {
+            self.fill(offset, len)?;
+        }
+        Ok(&self.buffer[(offset - self.buffer_offset) as usize..][..len])
+    }
+
+    /// The `N` bytes at `offset`, unless the file ends first.
+    pub(crate) fn array<const N: usize>(&mut self, offset: u64) -> io::Result<Option<[u8; N]>> {
+        Ok(self.bytes(offset, N)?.try_into().ok())
+    }
+
+    /// The first offset in `start..end` whose byte passes `test`.
+    pub(crate) fn find(
+        &mut self,
+        mut start: u64,
+        end: u64,
+        test: impl Fn(u8) -> bool,
+    ) -> io::Result<Option<u64>> {
+        while start < end.min(self.len) {
+            self.bytes(start, 1)?;
+            let bytes = &self.buffer[(start - self.buffer_offset) as usize..self.filled_len];
+            let bytes = &bytes[..(end - start).min(bytes.len() as u64) as usize];
+            match bytes.iter().position(|&byte| test(byte)) {
+                Some(index) => return Ok(Some(start + index as u64)),
+                None => start += bytes.len() as u64,
+            }
+        }
+        Ok(None)
+    }
+
+    fn fill(&mut self, offset: u64, needed_len: usize) -> io::Result<()> {
+        // A short hop forward, as over the body of a packet, still counts as reading on.
+        let is_sequential = offset
+            .checked_sub(self.buffer_offset)
+            .is_some_and(|distance| distance <= (self.filled_len + MIN_READ_LEN) as u64);
+        self.read_len =
+            if is_sequential { (2 * self.read_len).min(MAX_READ_LEN) } else { MIN_READ_LEN };
+        // A whole number of requests, so that a run of equal ones reads no byte twice.
+        let wanted_len = (self.read_len / needed_len).max(1) * needed_len;
+        let wanted_len = (self.len - offset).min(wanted_len as u64) as usize;
+        if self.buffer.len() < wanted_len {
+            self.buffer.resize(wanted_len, 0);
+        }
+        (self.buffer_offset, self.filled_len) = (offset, 0);
+        self.reader.seek(SeekFrom::Start(self.origin + offset))?;
+        while self.filled_len < needed_len {
+            match self.reader.read(&mut self.buffer[self.filled_len..wanted_len]) {
+                Ok(0) => {
+                    let message = "the file has become shorter since it was opened";
+                    return Err(io::Error::new(io::ErrorKind::UnexpectedEof, message));
+                }
+                Ok(len) => self.filled_len += len,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+}

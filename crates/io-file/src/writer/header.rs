@@ -1,0 +1,118 @@
+//! Everything before the samples. hound describes the format; this adds what it cannot say.
+
+use std::io::{self, Cursor};
+
+use hound::{SampleFormat, WavSpec, WavSpecEx};
+use stream_core::{ChannelLayout, Format, SampleEncoding};
+
+use super::WavOptions;
+
+/// In a 32-bit size: "see `ds64`" in RF64, and "up to the end" in a stream.
+const NO_SIZE: u32 = u32::MAX;
+/// The most data that leaves room in a 32-bit size for any header of ours.
+const MAX_RIFF_DATA_LEN: u64 = NO_SIZE as u64 - 128;
+/// Three 64-bit sizes and an empty table.
+const DS64_LEN: usize = 28;
+const FLOAT_TAG: u16 = 3;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Header {
+    format: Format,
+    encoding: SampleEncoding,
+    /// Whether there is a `JUNK` chunk, which becomes `ds64` past 4 GiB.
+    has_room_for_rf64: bool,
+}
+
+impl Header {
+    pub(super) fn new(format: Format, options: WavOptions, can_be_rewritten: bool) -> Self {
+        let short = Self { format, encoding: options.encoding, has_room_for_rf64: false };
+        let may_be_long = options.frame_count.map_or(can_be_rewritten, |n| !short.can_state(n));
+        Self { has_room_for_rf64: may_be_long, ..short }
+    }
+
+    pub(super) fn format(self) -> Format {
+        self.format
+    }
+
+    pub(super) fn frame_len(self) -> usize {
+        self.format.channel_count() * self.encoding.bytes_per_sample()
+    }
+
+    pub(super) fn can_state(self, frame_count: u64) -> bool {
+        self.has_room_for_rf64 || self.data_len(frame_count) <= MAX_RIFF_DATA_LEN
+    }
+
+    /// What must follow this many frames, since chunks have even lengths.
+    pub(super) fn padding(self, frame_count: u64) -> &'static [u8] {
+        if self.data_len(frame_count).is_multiple_of(2) { &[] } else { &[0] }
+    }
+
+    /// The header for this many frames, or for an open end. Its own length is always the same.
+    pub(super) fn to_bytes(self, frame_count: Option<u64>) -> io::Result<Vec<u8>> {
+        let count = frame_count.unwrap_or(0);
+        let (data_len, fmt) = (self.data_len(count), self.fmt()?);
+        let is_rf64 = data_len > MAX_RIFF_DATA_LEN;
+        let size = |size: u64| if is_rf64 || frame_count.is_none() { NO_SIZE } else { size as u32 };
+
+        let mut last_chunks = chunk(b"fmt ", &fmt);
+        if self.encoding.is_float() && frame_count.is_some() {
+            last_chunks.extend(chunk(b"fact", &size(count).to_le_bytes()));
+        }
+        last_chunks.extend([*b"data", size(data_len).to_le_bytes()].as_flattened());
+
+        let first_chunk_len = if self.has_room_for_rf64 { 8 + DS64_LEN } else { 0 };
+        let other_len = 4 + first_chunk_len + last_chunks.len() + self.padding(count).len();
+        let riff_len = data_len.saturating_add(other_len as u64);
+        let id = if is_rf64 { *b"RF64" } else { *b"RIFF" };
+        let mut header = [id, size(riff_len).to_le_bytes(), *b"WAVE"].concat();
+        if is_rf64 {
+            let sizes = [riff_len, data_len, count, 0].map(u64::to_le_bytes);
+            header.extend(chunk(b"ds64", &sizes.as_flattened()[..DS64_LEN]));
+        } else if self.has_room_for_rf64 {
+            header.extend(chunk(b"JUNK", &[0; DS64_LEN]));
+        }
+        header.extend(last_chunks);
+        Ok(header)
+    }
+
+    fn data_len(self, frame_count: u64) -> u64 {
+        frame_count.saturating_mul(self.frame_len() as u64)
+    }
+
+    /// The body of the `fmt ` chunk: the plain form where that says it all, since more programs
+    /// read it.
+    fn fmt(self) -> io::Result<Vec<u8>> {
+        let (layout, sample_len) = (self.format.layout(), self.encoding.bytes_per_sample() as u16);
+        let is_float = self.encoding.is_float();
+        let has_plain_layout = matches!(layout, ChannelLayout::MONO | ChannelLayout::STEREO);
+        let is_plain_pcm = has_plain_layout && sample_len <= 2;
+        let spec = WavSpec {
+            channels: layout.channel_count() as u16,
+            sample_rate: self.format.rate(),
+            // hound chooses the extensible form by depth, and takes floats only at 32 bits.
+            bits_per_sample: if is_plain_pcm { 8 * sample_len } else { 32 },
+            sample_format: if is_float { SampleFormat::Float } else { SampleFormat::Int },
+        };
+        let mut file = Cursor::new(Vec::new());
+        hound::WavWriter::new_with_spec_ex(
+            &mut file,
+            WavSpecEx { spec, bytes_per_sample: sample_len },
+        )
+        .and_then(hound::WavWriter::finalize)
+        .map_err(io::Error::other)?;
+        // Between the `RIFF` and `fmt ` headers and that of `data`.
+        let mut fmt = file.get_ref()[20..file.get_ref().len() - 8].to_vec();
+        if is_float && has_plain_layout {
+            fmt[..2].copy_from_slice(&FLOAT_TAG.to_le_bytes());
+            fmt.splice(16.., [0, 0]);
+        } else if !is_plain_pcm {
+            fmt[18..20].copy_from_slice(&(8 * sample_len).to_le_bytes());
+            fmt[20..24].copy_from_slice(&layout.mask().to_le_bytes());
+        }
+        Ok(fmt)
+    }
+}
+
+fn chunk(id: &[u8; 4], body: &[u8]) -> Vec<u8> {
+    [id, &(body.len() as u32).to_le_bytes(), body].concat()
+}

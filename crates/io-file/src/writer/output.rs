@@ -1,0 +1,129 @@
+//! Where a writer's bytes go.
+
+use std::fs::{self, File, Metadata};
+use std::io::{self, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+/// As many as Linux follows.
+const MAX_LINK_COUNT: usize = 40;
+
+pub(super) enum Output {
+    /// Dropping it removes the temporary file.
+    Replacement {
+        file: NamedTempFile,
+        target: PathBuf,
+    },
+    InPlace(File),
+    Stream(Box<dyn Write + Send>),
+}
+
+impl Output {
+    pub(super) fn replacing(path: &Path) -> io::Result<Self> {
+        let Some(target) = file_behind(path)? else { return Self::direct(path) };
+        // Renaming would get past the old file's write protection, so ask for the right first.
+        let old = match File::options().write(true).open(&target) {
+            Ok(old) => Some(old.metadata()?),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => None,
+            Err(error) => return Err(error),
+        };
+        let directory = target.parent().ok_or(io::ErrorKind::NotFound)?;
+        // Opened here, so that it has the permissions of any new file and not private ones.
+        let file = (tempfile::Builder::new().prefix(".").suffix(".wav.part"))
+            .make_in(directory, |path| File::create_new(path))?;
+        if let Some(old) = old {
+            inherit(file.as_file(), &old);
+        }
+        Ok(Self::Replacement { file, target })
+    }
+
+    pub(super) fn in_place(path: &Path) -> io::Result<Self> {
+        match file_behind(path)? {
+            Some(target) => Ok(Self::InPlace(File::create(target)?)),
+            None => Self::direct(path),
+        }
+    }
+
+    fn direct(path: &Path) -> io::Result<Self> {
+        Ok(Self::Stream(Box::new(File::create(path)?)))
+    }
+
+    pub(super) fn can_seek(&self) -> bool {
+        !matches!(self, Self::Stream(_))
+    }
+
+    /// Writes the header, in place of any earlier one.
+    pub(super) fn start(&mut self, header: &[u8]) -> io::Result<()> {
+        if let Some(mut file) = self.file()
+            && file.stream_position()? > 0
+        {
+            file.set_len(0)?;
+            file.rewind()?;
+        }
+        self.append(header)
+    }
+
+    pub(super) fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+        match self {
+            Self::Replacement { file, .. } => file.as_file().write_all(bytes),
+            Self::InPlace(file) => file.write_all(bytes),
+            Self::Stream(writer) => writer.write_all(bytes).and_then(|()| writer.flush()),
+        }
+    }
+
+    /// Makes a file valid as it stands. More audio can follow, and overwrites the padding.
+    pub(super) fn seal(&mut self, header: &[u8], padding: &[u8]) -> io::Result<()> {
+        let Some(mut file) = self.file() else { return Ok(()) };
+        let end = file.stream_position()?;
+        file.write_all(padding)?;
+        file.rewind()?;
+        file.write_all(header)?;
+        file.seek(SeekFrom::Start(end)).map(drop)
+    }
+
+    pub(super) fn close(self) -> io::Result<()> {
+        if let Self::Replacement { file, target } = self {
+            file.persist(target)?;
+        }
+        Ok(())
+    }
+
+    fn file(&self) -> Option<&File> {
+        match self {
+            Self::Replacement { file, .. } => Some(file.as_file()),
+            Self::InPlace(file) => Some(file),
+            Self::Stream(_) => None,
+        }
+    }
+}
+
+/// The ordinary file that `path` leads to, which need not exist yet. `None` for a pipe, a device,
+/// or an open descriptor such as `/dev/stdout`.
+fn file_behind(path: &Path) -> io::Result<Option<PathBuf>> {
+    if fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
+        return Ok(None);
+    }
+    // Absolute, in case the working directory changes before the rename.
+    let mut path = std::path::absolute(path)?;
+    for _ in 0..MAX_LINK_COUNT {
+        if path.starts_with("/dev/fd") || path.starts_with("/proc") {
+            return Ok(None);
+        }
+        let Ok(link) = fs::read_link(&path) else { break };
+        path.pop();
+        path.push(link);
+    }
+    Ok(Some(path))
+}
+
+/// Gives `file` the old one's owner and permissions, as far as the user and the file system allow.
+fn inherit(file: &File, old: &Metadata) {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, fchown};
+        let _ = fchown(file, Some(old.uid()), Some(old.gid()))
+            .or_else(|_| fchown(file, None, Some(old.gid())));
+    }
+    let _ = file.set_permissions(old.permissions());
+}
