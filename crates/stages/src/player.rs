@@ -1,1 +1,276 @@
-//! The `player` feature.
+//! Plays a [`SampleResource`](sample_resource::SampleResource): regions, loops, reverse, fades and
+//! a gapless queue.
+
+mod error;
+mod look_ahead;
+mod part;
+mod prefetch;
+mod programme;
+mod queue;
+mod resource;
+mod settings;
+
+use std::fmt;
+use std::sync::Arc;
+
+use sample_resource::PlayheadBehavior;
+use stream_core::{
+    Format, MixJobContext, PacketTags, PipelineStage, Produced, ReadRequest, StreamError,
+};
+use timeline_core::{Fixed, Timeline, TimelineRate};
+
+pub use self::error::{PlayerError, QueueError};
+use self::look_ahead::LookAhead;
+use self::part::{Part, Run};
+pub use self::prefetch::Pinner;
+use self::programme::{Place, Programme};
+pub use self::queue::PlayerQueue;
+use self::queue::QueueReceiver;
+use self::resource::Planar;
+pub use self::resource::SharedResource;
+pub use self::settings::{Loops, PlayerSettings};
+
+/// A producer that plays resources, from memory or from a disk.
+///
+/// It lays its *programme* on frames 0, 1, 2 and so on, at the resource's own rate, and can serve
+/// any of them after a reset. Speed, pause and seek belong to the mixer that reads it.
+///
+/// ```text
+/// resource    . . [ intro | loop | outro ) . .
+/// programme   0   intro, loop, loop, ... outro, then each queued resource
+/// ```
+///
+/// If a streamed resource misses, the player fades out over 5 ms, keeps its place in time, and
+/// fades in when the audio is back. Each such dropout adds one to the job's
+/// [`cache_miss_count`](stream_core::JobMetrics::cache_miss_count).
+///
+/// ```
+/// use sample_resource::PlanarResource;
+/// use stages::player::{Loops, Player, PlayerSettings};
+/// use stream_core::{AudioBuffer, MixJobContext, ReadableStream};
+///
+/// let resource = PlanarResource::new(vec![vec![0.1, 0.2, 0.3, 0.4]], 48_000.0)?;
+/// let settings = PlayerSettings::new().with_loop_region(1..3).with_loops(Loops::Times(2));
+/// let player = Player::new(resource, &settings)?;
+/// assert_eq!(player.frame_count(), Some(6));
+///
+/// let mut out = AudioBuffer::new(1, 7);
+/// ReadableStream::new(player).read_into(&mut MixJobContext::new(), 0, out.slice_mut(..))?;
+/// assert_eq!(out.channel(0), [0.1, 0.2, 0.3, 0.2, 0.3, 0.4, 0.0]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct Player {
+    /// The resource that the last packet was lent from, and the packet's first frame in it. The
+    /// programme holds the resource too, so letting go of this never frees it.
+    lent: Option<(Arc<Planar>, usize)>,
+    format: Format,
+    tags: PacketTags,
+    programme: Programme,
+    behavior: PlayheadBehavior,
+    /// Whether every resource is planar `f32` in memory, and so can be lent and never misses.
+    all_planar: bool,
+    look_ahead: LookAhead,
+    queue: Option<QueueReceiver>,
+    /// The part whose resource has been told of the playhead.
+    current_part: usize,
+}
+
+impl Player {
+    /// Plays `resource` as `settings` say, and asks it to cache the start and the loop's start.
+    ///
+    /// To play one resource in many voices, give each a clone of one [`SharedResource`].
+    ///
+    /// # Errors
+    /// If the resource has no valid [format](SharedResource::format), or the settings do not fit it.
+    pub fn new(
+        resource: impl Into<SharedResource>,
+        settings: &PlayerSettings,
+    ) -> Result<Self, PlayerError> {
+        let resource = resource.into();
+        let format = resource.format()?;
+        let player = Self {
+            lent: None,
+            format,
+            tags: PacketTags::with_usage(settings.usage),
+            all_planar: resource.as_planar().is_some(),
+            programme: Programme::new(Part::new(resource, settings)?, settings)?,
+            behavior: PlayheadBehavior::default(),
+            look_ahead: LookAhead::new(format),
+            queue: None,
+            current_part: 0,
+        };
+        player.programme.announce(0, player.behavior);
+        player.programme.prefetch(0, player.behavior);
+        Ok(player)
+    }
+
+    /// Adds all of `resource` to the end of the programme, with no gap. This allocates: to add to a
+    /// player that is playing, use its [`queue`](Self::queue).
+    ///
+    /// # Errors
+    /// If the resource has another format, or the programme loops for ever.
+    pub fn append(&mut self, resource: impl Into<SharedResource>) -> Result<(), PlayerError> {
+        let part = Part::whole(resource.into(), self.format)?;
+        let is_planar = part.resource.as_planar().is_some();
+        self.programme.append(part)?;
+        self.all_planar &= is_planar;
+        self.programme.announce(self.current_part, self.behavior);
+        Ok(())
+    }
+
+    /// Makes the handle that adds resources while the player plays. Up to `capacity` of them can be
+    /// waiting or playing at once.
+    ///
+    /// While the handle lives the programme has no known end: if it runs out, the player is silent
+    /// until more comes. Drop the handle to let it end.
+    ///
+    /// # Errors
+    /// If the programme loops for ever, the player has a queue already, or `capacity` is not from
+    /// 1 to 65,536.
+    pub fn queue(&mut self, capacity: usize) -> Result<PlayerQueue, PlayerError> {
+        if self.queue.is_some() {
+            return Err(PlayerError::QueueExists);
+        }
+        let (handle, receiver) = queue::open(&mut self.programme, self.format, capacity)?;
+        (self.queue, self.all_planar) = (Some(receiver), false);
+        Ok(handle)
+    }
+
+    /// The length of the programme, or `None` if it loops for ever or its queue is open.
+    pub fn frame_count(&self) -> Option<u64> {
+        self.programme.frame_count()
+    }
+
+    /// The speed at which this stream has the resource's true pitch.
+    ///
+    /// A format's rate is whole, so this is 1 unless the resource's rate is not. For 22,254.5 Hz
+    /// the format says 22,255 Hz, and this is 44,509 / 44,510.
+    pub fn natural_speed(&self) -> TimelineRate {
+        let exact = self.programme.part(0).and_then(|part| part.resource.info().sample_rate);
+        let per_whole_rate = TimelineRate::new(1, self.format.rate().into());
+        let ratio = exact.and_then(TimelineRate::from_f64).zip(per_whole_rate);
+        ratio.map_or(TimelineRate::ONE, |(exact, per_whole)| exact.saturating_mul(per_whole))
+    }
+
+    /// A handle with which any thread can keep places of the programme ready for a seek.
+    pub fn pinner(&self) -> Pinner {
+        Pinner::new(self.programme.clone())
+    }
+
+    /// When set, stream frame `m` plays programme frame `-m`. Reset the stream afterwards.
+    #[cfg_attr(not(feature = "mixer"), expect(dead_code, reason = "only the mixer turns round"))]
+    pub(crate) fn set_backwards(&mut self, backwards: bool) {
+        if self.behavior.is_playing_backwards != backwards {
+            self.behavior.is_playing_backwards = backwards;
+            self.programme.announce(self.current_part, self.behavior);
+        }
+    }
+
+    /// Has the audio at `programme_frame` fetched, because a seek will go there.
+    #[cfg_attr(not(feature = "mixer"), expect(dead_code, reason = "only the mixer seeks"))]
+    pub(crate) fn prefetch(&mut self, programme_frame: i64) {
+        self.programme.prefetch(programme_frame.max(0), self.behavior);
+    }
+
+    /// Lends `run` straight from its resource, unless it needs work or is too short to be worth a
+    /// packet of its own.
+    fn lend(&mut self, frame: i64, run: &Run, wanted: usize) -> Option<usize> {
+        if !self.all_planar || run.descending || self.behavior.is_playing_backwards {
+            return None;
+        }
+        let frame_count = run.frame_count.min(self.programme.unfaded_from(frame));
+        let ends_programme = Some(frame as u64 + frame_count) == self.frame_count();
+        if frame_count < wanted as u64 && !ends_programme {
+            return None;
+        }
+        let planar = self.programme.part(run.part)?.resource.as_planar()?;
+        self.lent = Some((Arc::clone(planar), usize::try_from(run.first_frame).ok()?));
+        usize::try_from(frame_count).ok()
+    }
+}
+
+impl PipelineStage for Player {
+    fn name(&self) -> &str {
+        "player"
+    }
+
+    fn format(&self) -> Format {
+        self.format
+    }
+
+    fn read(
+        &mut self,
+        ctx: &mut MixJobContext,
+        request: ReadRequest,
+    ) -> Result<Option<Produced>, StreamError> {
+        let backwards = self.behavior.is_playing_backwards;
+        let (mut frame, end) = (request.start.floor(), request.end().floor());
+        if let Some(queue) = &mut self.queue
+            && queue.receive(&mut self.programme, if backwards { -frame } else { frame })
+        {
+            self.current_part = usize::MAX;
+        }
+        let run = loop {
+            match self.programme.locate(frame, backwards) {
+                Place::Audio(run) => break run,
+                Place::Silence(count) if count < end.abs_diff(frame) => frame += count as i64,
+                Place::Silence(_) | Place::End => {
+                    self.programme.mark_given(end, backwards);
+                    return Ok(None);
+                }
+            }
+        };
+        if self.current_part != run.part {
+            self.current_part = run.part;
+            self.programme.announce(run.part, self.behavior);
+        }
+        let wanted = end.abs_diff(frame).min(LookAhead::MAX_FRAME_COUNT as u64) as usize;
+        let frame_count = self.lend(frame, &run, wanted).unwrap_or_else(|| {
+            self.lent = None;
+            let may_miss = !self.all_planar;
+            self.look_ahead.render(ctx, &self.programme, frame, wanted, backwards, may_miss)
+        });
+        self.programme.mark_given(frame.saturating_add_unsigned(frame_count as u64), backwards);
+        Ok(Some(Produced::cached(frame, frame_count).with_tags(self.tags)))
+    }
+
+    #[inline]
+    fn channel(&self, index: usize) -> &[f32] {
+        match &self.lent {
+            Some((planar, first)) => {
+                planar.channel(index).and_then(|all| all.get(*first..)).unwrap_or(&[])
+            }
+            None => self.look_ahead.channel(index),
+        }
+    }
+
+    fn reset(&mut self) {
+        self.look_ahead.reset();
+    }
+
+    fn set_timeline(&mut self, timeline: Option<Timeline>) {
+        let Some(timeline) = timeline.filter(|_| !self.all_planar) else { return };
+        let speed = timeline.frames_per_second().to_f64() / f64::from(self.format.rate());
+        if self.behavior.playback_speed != speed {
+            self.behavior.playback_speed = speed;
+            self.programme.announce(self.current_part, self.behavior);
+        }
+    }
+
+    #[inline]
+    fn end_frame(&self) -> Option<Fixed> {
+        match self.behavior.is_playing_backwards {
+            true => Some(Fixed::ONE),
+            false => self.frame_count().map(|count| Fixed::from_frames(count as i64)),
+        }
+    }
+}
+
+impl fmt::Debug for Player {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Player")
+            .field("format", &self.format)
+            .field("frame_count", &self.frame_count())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,139 @@
+//! Adds resources to a player while it plays.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering, fence};
+
+use rtrb::{Consumer, Producer, RingBuffer};
+use sample_resource::PlayheadBehavior;
+use stream_core::{Format, LimitError};
+
+use super::part::Part;
+use super::programme::Programme;
+use super::{PlayerError, QueueError, SharedResource};
+
+const MAX_CAPACITY: usize = 1 << 16;
+
+/// Adds resources to the end of a [`Player`](super::Player)'s programme, from any thread.
+///
+/// One that comes in time follows the last with no gap. One that comes late starts at once.
+///
+/// Resources that have finished stay for a seek back until their room is needed, which leaves at
+/// least as many as the queue's capacity. After that their frames are silent. They are freed here,
+/// or with the player, and never while it reads.
+#[derive(Debug)]
+pub struct PlayerQueue {
+    format: Format,
+    parts: Producer<Part>,
+    retired: Consumer<Part>,
+    pushed_count: usize,
+    finished_count: Arc<AtomicUsize>,
+}
+
+/// The player's end of a [`PlayerQueue`].
+pub(super) struct QueueReceiver {
+    parts: Consumer<Part>,
+    retired: Producer<Part>,
+    received_count: usize,
+    finished_count: Arc<AtomicUsize>,
+}
+
+pub(super) fn open(
+    programme: &mut Programme,
+    format: Format,
+    capacity: usize,
+) -> Result<(PlayerQueue, QueueReceiver), PlayerError> {
+    LimitError::check("queue capacity", capacity as f64, 1.0..=MAX_CAPACITY as f64, "")?;
+    programme.open(2 * capacity)?;
+    let (send, receive) = RingBuffer::new(capacity);
+    // Each push empties this ring, and each part that is pushed retires at most one.
+    let (retire, retired) = RingBuffer::new(capacity + 1);
+    let finished_count = Arc::new(AtomicUsize::new(0));
+    let receiver = QueueReceiver {
+        parts: receive,
+        retired: retire,
+        received_count: 0,
+        finished_count: Arc::clone(&finished_count),
+    };
+    Ok((PlayerQueue { format, parts: send, retired, pushed_count: 0, finished_count }, receiver))
+}
+
+impl PlayerQueue {
+    /// Adds all of `resource`, and asks it to cache its start.
+    ///
+    /// # Errors
+    /// If the queue is full, the resource has another format, or the player is gone. The error
+    /// gives the resource back.
+    pub fn push(&mut self, resource: impl Into<SharedResource>) -> Result<(), Box<QueueError>> {
+        let resource = resource.into();
+        self.try_push(resource.clone()).map_err(|reason| Box::new(QueueError { reason, resource }))
+    }
+
+    /// How many of the resources pushed have not yet played to their end.
+    pub fn len(&self) -> usize {
+        self.pushed_count - self.finished_count.load(Ordering::Relaxed)
+    }
+
+    /// Whether every resource pushed has played to its end.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The most that [`len`](Self::len) can be after a push.
+    pub fn capacity(&self) -> usize {
+        self.parts.buffer().capacity()
+    }
+
+    fn try_push(&mut self, resource: SharedResource) -> Result<(), PlayerError> {
+        while self.retired.pop().is_ok() {}
+        if self.parts.is_abandoned() {
+            return Err(PlayerError::PlayerGone);
+        }
+        let part = Part::whole(resource, self.format)?;
+        let full = PlayerError::QueueFull { capacity: self.capacity() };
+        if self.len() >= self.capacity() {
+            return Err(full);
+        }
+        part.prefetch_entry(PlayheadBehavior::default());
+        self.parts.push(part).map_err(|_| full)?;
+        self.pushed_count += 1;
+        Ok(())
+    }
+}
+
+impl QueueReceiver {
+    /// Moves what has been pushed into `programme`, which is being read at its frame `frame`.
+    /// Returns whether the parts have changed.
+    pub(super) fn receive(&mut self, programme: &mut Programme, frame: i64) -> bool {
+        let frame = frame.max(0) as u64;
+        // Asked first, so that whatever was pushed before the handle went is seen below.
+        let is_abandoned = self.parts.is_abandoned();
+        fence(Ordering::Acquire);
+        let received_before = self.received_count;
+        while !self.parts.is_empty()
+            && self.make_room(programme, frame)
+            && let Ok(part) = self.parts.pop()
+        {
+            programme.push(part);
+            self.received_count += 1;
+        }
+        if is_abandoned && self.parts.is_empty() {
+            programme.close();
+        }
+        let unfinished = programme.part_count() - programme.finished_count(frame);
+        let finished = self.received_count.saturating_sub(unfinished);
+        self.finished_count.store(finished, Ordering::Relaxed);
+        self.received_count != received_before
+    }
+
+    fn make_room(&mut self, programme: &mut Programme, frame: u64) -> bool {
+        if !programme.has_room()
+            && programme.finished_count(frame) > 0
+            && !self.retired.is_full()
+            && let Some(oldest) = programme.pop_first()
+        {
+            // It cannot fail: only this end adds to the ring.
+            let _ = self.retired.push(oldest);
+        }
+        programme.has_room()
+    }
+}
