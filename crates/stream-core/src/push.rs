@@ -1,11 +1,15 @@
 //! Audio that is handed on in chunks (the S, K and F rules).
 
 mod chunk;
+mod effect;
+mod effect_filter;
 mod filter;
 mod sink;
 mod source;
 
 pub use chunk::Chunk;
+pub use effect::{Effect, IntoFilter};
+pub use effect_filter::EffectFilter;
 pub use filter::{Filter, FilterTiming};
 pub use sink::Sink;
 pub use source::Source;

@@ -1,5 +1,5 @@
 use super::{Chunk, Sink, Source};
-use crate::StreamError;
+use crate::{LimitError, StreamError};
 
 /// How a filter's output lies in time against its input, so that a host can make up for it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -11,12 +11,23 @@ pub struct FilterTiming {
     pub latency_frame_count: usize,
     /// How many frames it goes on sounding after its input has stopped, not counting the latency.
     pub ring_out_frame_count: usize,
+    /// The most frames by which its output falls short of its input until the stream ends. A filter
+    /// that waits for later input, and so has no latency, declares the wait here.
+    pub look_ahead_frame_count: usize,
 }
 
 impl FilterTiming {
+    /// The greatest block, latency or look-ahead that a host takes: 87 s at 48 kHz.
+    pub const MAX_FRAME_COUNT: usize = 1 << 22;
+
     /// Any block size, no latency and no tail.
     pub const fn new() -> Self {
-        Self { block_frame_count: None, latency_frame_count: 0, ring_out_frame_count: 0 }
+        Self {
+            block_frame_count: None,
+            latency_frame_count: 0,
+            ring_out_frame_count: 0,
+            look_ahead_frame_count: 0,
+        }
     }
 
     /// Asks for blocks of exactly this many frames.
@@ -35,6 +46,28 @@ impl FilterTiming {
     #[must_use]
     pub const fn with_ring_out(self, frame_count: usize) -> Self {
         Self { ring_out_frame_count: frame_count, ..self }
+    }
+
+    /// Declares how much input it holds back.
+    #[must_use]
+    pub const fn with_look_ahead(self, frame_count: usize) -> Self {
+        Self { look_ahead_frame_count: frame_count, ..self }
+    }
+
+    /// This timing, if a host can take it.
+    ///
+    /// # Errors
+    /// If the block is empty, or anything but the tail is above
+    /// [`MAX_FRAME_COUNT`](Self::MAX_FRAME_COUNT).
+    pub fn validate(self) -> Result<Self, LimitError> {
+        let check = |quantity, frame_count: usize, min| {
+            let allowed = min..=Self::MAX_FRAME_COUNT as f64;
+            LimitError::check(quantity, frame_count as f64, allowed, " frames")
+        };
+        check("filter block", self.block_frame_count.unwrap_or(1), 1.0)?;
+        check("filter latency", self.latency_frame_count, 0.0)?;
+        check("filter look-ahead", self.look_ahead_frame_count, 0.0)?;
+        Ok(self)
     }
 }
 
