@@ -1,1 +1,216 @@
-//! The `effect` feature.
+//! Hosts a filter or a closure in a tree, in line with every parallel path.
+
+mod feed;
+mod grid;
+
+use std::fmt;
+use std::ops::Range;
+use std::time::Duration;
+
+use stream_core::{
+    AudioBuffer, Filter, Format, IntoFilter, LimitError, MixJobContext, PipelineStage, Produced,
+    ReadRequest, ReadableStream, StreamError,
+};
+use timeline_core::{Fixed, Seconds};
+
+use feed::Feed;
+
+/// The longest skip that the filter is run through. After a longer one it starts afresh, so that no
+/// job takes unbounded time.
+const MAX_CATCH_UP_FRAME_COUNT: i64 = 16_384;
+
+/// Runs its source through a filter. Output frame N is input time N, whatever the filter's latency.
+///
+/// ```text
+/// source            [ audio )                      [ audio )
+/// filter is fed     [ audio | latency | ring-out ) [ audio | ...
+/// output            [ audio | ring-out )           [ audio | ...
+/// ```
+///
+/// - A filter that asks for blocks gets whole ones, which start at multiples of their size. Any
+///   other gets what the reader needs, and no more.
+/// - The stage reads ahead by the latency and the rest of a block, and reports that as look-ahead.
+/// - Once the tail has rung out, the filter rests until there is audio again, and is then reset.
+/// - Every frame stays on its own fractional grid, and a tail on that of the audio before it.
+/// - Only [`new`](Self::new) allocates.
+///
+/// ```
+/// use stages::effect::EffectStage;
+/// use stream_core::test_kit::ScriptedProducer;
+/// use stream_core::{Format, MixJobContext, ReadableStream, SamplesMut};
+///
+/// let source = ScriptedProducer::new(Format::mono(48_000)?).packet(10, &[[0.5, -2.0]]);
+/// let clip = |mut samples: SamplesMut<'_>| {
+///     samples.channels_mut().flatten().for_each(|sample| *sample = sample.clamp(-1.0, 1.0));
+/// };
+/// let mut stream = ReadableStream::new(EffectStage::new(source, clip)?);
+/// let packet = stream.read(&mut MixJobContext::new(), 0, 64)?.unwrap();
+/// assert_eq!((packet.start().floor(), packet.channel(0)), (10, &[0.5, -1.0][..]));
+/// # Ok::<(), stream_core::StreamError>(())
+/// ```
+pub struct EffectStage {
+    feed: Feed,
+    format: Format,
+    /// The filter's latest chunk, whose first frame is `output_frame`.
+    output: AudioBuffer,
+    output_frame: i64,
+    /// The part of `output` that is still to be given out.
+    ready: Range<usize>,
+    /// Where in `output` the last packet begins.
+    lent_index: usize,
+}
+
+impl EffectStage {
+    /// Sets `filter` up for the format of `source`. It may change the channel layout.
+    ///
+    /// # Errors
+    /// If the filter refuses the format, changes the rate, or has a
+    /// [timing](stream_core::FilterTiming::validate) that is out of range.
+    pub fn new<Kind>(
+        source: impl Into<ReadableStream>,
+        filter: impl IntoFilter<Kind>,
+    ) -> Result<Self, StreamError> {
+        let (source, mut filter) = (source.into(), filter.into_filter());
+        let input = source.format();
+        let max_frame_count = feed::set_up(&mut *filter, input)?;
+        let format = filter.output_format().unwrap_or(input);
+        if format.rate() != input.rate() {
+            let expected = input.with_layout(format.layout());
+            return Err(StreamError::FormatMismatch { expected, actual: format });
+        }
+        let capacity = max_frame_count + filter.timing().look_ahead_frame_count;
+        Ok(Self {
+            output: AudioBuffer::new(format.channel_count(), capacity),
+            feed: Feed::new(source, filter, max_frame_count),
+            format,
+            output_frame: 0,
+            ready: 0..0,
+            lent_index: 0,
+        })
+    }
+
+    /// Gives the source and the filter back.
+    pub fn into_parts(self) -> (ReadableStream, Box<dyn Filter>) {
+        (self.feed.source, self.feed.filter)
+    }
+
+    /// Replaces `output` with the filter's next chunk. Returns `false` if `wanted` is silent.
+    fn refill(&mut self, ctx: &mut MixJobContext, wanted: Range<i64>) -> Result<bool, StreamError> {
+        self.ready = 0..0;
+        while !self.feed.filter.fill()? {
+            if !self.feed.feed_filter(ctx, wanted.clone())? {
+                return Ok(false);
+            }
+        }
+        let Some(chunk) = self.feed.filter.take() else { return Ok(false) };
+        if chunk.format() != self.format {
+            let (expected, actual) = (self.format, chunk.format());
+            return Err(StreamError::FormatMismatch { expected, actual });
+        }
+        let (frame_count, capacity) = (chunk.frame_count(), self.output.frame_count() as f64);
+        LimitError::check("filter output chunk", frame_count as f64, 0.0..=capacity, " frames")?;
+        self.output.slice_mut(..).copy_from(chunk.samples());
+        self.output_frame = self.feed.count_output(frame_count);
+
+        // A filter with latency may ring before its input starts. If it does not, that is silence.
+        let index_of = |frame: i64| (frame - self.output_frame).clamp(0, frame_count as i64);
+        let sound = self.feed.sound();
+        let (start, end) = (index_of(sound.start) as usize, index_of(sound.end) as usize);
+        let lead_in = self.output.slice(..start).channels();
+        let first_sound = lead_in.filter_map(|lead_in| lead_in.iter().position(|&x| x != 0.0));
+        self.ready = first_sound.min().unwrap_or(start)..end;
+        Ok(true)
+    }
+
+    /// The first of the ready frames that `request` has not passed, as far as their grid goes.
+    fn lend(&mut self, request: ReadRequest) -> Option<Produced> {
+        while !self.ready.is_empty() {
+            let frame = self.output_frame + self.ready.start as i64;
+            let (start, frame_count) = self.feed.grid.span(frame, self.ready.len());
+            self.lent_index = self.ready.start;
+            self.ready.start += frame_count;
+            if let Some(audio) = request.cached(start, frame_count) {
+                return Some(audio.with_tags(self.feed.tags));
+            }
+        }
+        None
+    }
+}
+
+impl PipelineStage for EffectStage {
+    fn name(&self) -> &str {
+        "effect"
+    }
+
+    fn format(&self) -> Format {
+        self.format
+    }
+
+    fn read(
+        &mut self,
+        ctx: &mut MixJobContext,
+        request: ReadRequest,
+    ) -> Result<Option<Produced>, StreamError> {
+        let wanted = request.start.floor()..request.end().ceil();
+        loop {
+            if let Some(audio) = self.lend(request) {
+                return Ok(Some(audio));
+            }
+            if !self.refill(ctx, wanted.clone())? {
+                return Ok(None);
+            }
+        }
+    }
+
+    fn channel(&self, index: usize) -> &[f32] {
+        self.output.slice(self.lent_index..).channel(index)
+    }
+
+    fn sources(&self) -> &[ReadableStream] {
+        std::slice::from_ref(&self.feed.source)
+    }
+
+    fn sources_mut(&mut self) -> &mut [ReadableStream] {
+        std::slice::from_mut(&mut self.feed.source)
+    }
+
+    fn advance(&mut self, frame: Fixed) {
+        if self.feed.is_behind(frame.floor() - MAX_CATCH_UP_FRAME_COUNT) {
+            self.reset();
+        }
+    }
+
+    /// Runs the filter through what the reader skips, so that its history has no hole.
+    fn advance_sources(
+        &mut self,
+        ctx: &mut MixJobContext,
+        frame: Fixed,
+    ) -> Result<(), StreamError> {
+        let frame = frame.floor();
+        while self.feed.owes_output_before(frame) && self.refill(ctx, frame..frame)? {}
+        self.feed.advance_source(ctx, frame)
+    }
+
+    fn reset(&mut self) {
+        self.ready = 0..0;
+        self.feed.reset();
+    }
+
+    fn end_frame(&self) -> Option<Fixed> {
+        self.feed.end_frame()
+    }
+
+    fn look_ahead(&self) -> Duration {
+        Seconds::from_frames(self.feed.look_ahead_frame_count(), self.format.rate()).to_duration()
+    }
+}
+
+impl fmt::Debug for EffectStage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("EffectStage")
+            .field("format", &self.format)
+            .field("timing", &self.feed.filter.timing())
+            .field("source", &self.feed.source)
+            .finish_non_exhaustive()
+    }
+}
