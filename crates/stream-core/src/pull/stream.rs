@@ -12,7 +12,7 @@ use crate::{Format, MixJobContext, MixThreadId, SamplesMut, StreamError};
 /// A stream owns its stage, and the stage owns its sources, so a tree moves between threads as one
 /// value. Apart from [`new`](Self::new), nothing here allocates.
 pub struct ReadableStream {
-    pub(super) stage: Box<dyn PipelineStage>,
+    pub(crate) stage: Box<dyn PipelineStage>,
     format: Format,
     /// `Fixed::MIN` while unknown, so that every read and advance lies after it.
     position: Fixed,

@@ -1,0 +1,7 @@
+//! Streams, chunks and formats, tested through the public API.
+
+#[global_allocator]
+static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisabler;
+
+mod delay_filter;
+mod kit;
