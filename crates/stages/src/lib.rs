@@ -10,10 +10,14 @@ pub mod converters;
 pub mod convolver;
 #[cfg(feature = "effect")]
 pub mod effect;
+#[cfg(any(feature = "ring-buffer", feature = "splitter"))]
+mod frame_ring;
 #[cfg(feature = "gain")]
 pub mod gain;
 #[cfg(feature = "limiter")]
 pub mod limiter;
+#[cfg(any(feature = "packet-queue", feature = "ring-buffer"))]
+pub mod live;
 #[cfg(feature = "meter")]
 pub mod meter;
 #[cfg(feature = "mixer")]

@@ -2,3 +2,14 @@
 
 #[global_allocator]
 static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisabler;
+
+#[cfg(any(feature = "packet-queue", feature = "ring-buffer", feature = "splitter"))]
+mod live_support;
+#[cfg(feature = "packet-queue")]
+mod packet_queue;
+#[cfg(feature = "ring-buffer")]
+mod ring_buffer;
+#[cfg(feature = "splitter")]
+mod splitter;
+#[cfg(feature = "splitter")]
+mod tap;
