@@ -10,6 +10,9 @@ use timeline_core::{Fixed, Timeline};
 use super::Splitter;
 
 const MAX_BLOCK_FRAME_COUNT: usize = 1_024;
+/// The longest skip that the paths are taken through, as an effect wants for its history. After a
+/// longer one they start afresh, so that no job takes unbounded time.
+const MAX_CATCH_UP_FRAME_COUNT: i64 = 16_384;
 
 /// The stage of a [`Splitter`]: it reads the source once, and sums the paths that its branches take.
 ///
@@ -30,6 +33,8 @@ pub struct Join {
     format: Format,
     sum: AudioBuffer,
     addend: AudioBuffer,
+    /// How far the paths have come.
+    position: Option<i64>,
     delay: Duration,
     /// The timeline's pace, or the format's if that is faster: a look-ahead may be meant at either.
     frames_per_second: f64,
@@ -51,6 +56,7 @@ impl Join {
             format,
             sum: AudioBuffer::new(format.channel_count(), block_frame_count),
             addend: AudioBuffer::new(format.channel_count(), block_frame_count),
+            position: None,
             delay: Duration::ZERO,
             frames_per_second: format.rate().into(),
         };
@@ -74,6 +80,27 @@ impl Join {
         (self.wanted_margin() as i64).min(self.splitter.writer.capacity() as i64 / 4)
     }
 
+    /// Makes ready all that the paths need to go from `start` to `end`.
+    fn fill(&mut self, ctx: &mut MixJobContext, start: i64, end: i64) -> Result<(), StreamError> {
+        let margin = self.margin();
+        self.position = Some(end);
+        self.splitter.fill(ctx, start - margin..end + margin)
+    }
+
+    /// Takes the paths through what the reader skipped. That also feeds a branch outside the paths
+    /// while this stage is muted.
+    fn catch_up(&mut self, ctx: &mut MixJobContext, frame: i64) -> Result<(), StreamError> {
+        if self.position.is_some_and(|position| frame - position > MAX_CATCH_UP_FRAME_COUNT) {
+            self.reset();
+        }
+        while let Some(start) = self.position.filter(|&position| position < frame) {
+            let end = frame.min(start + self.sum.frame_count() as i64);
+            self.fill(ctx, start, end)?;
+            self.paths.iter_mut().try_for_each(|path| path.advance(ctx, end))?;
+        }
+        Ok(())
+    }
+
     /// Sums one block. Returns its tags, or `None` if it is silent.
     fn sum_block(
         &mut self,
@@ -81,8 +108,7 @@ impl Join {
         start: i64,
         frame_count: usize,
     ) -> Result<Option<PacketTags>, StreamError> {
-        let margin = self.margin();
-        self.splitter.fill(ctx, start - margin..start + frame_count as i64 + margin)?;
+        self.fill(ctx, start, start + frame_count as i64)?;
         let mut joined: Option<PacketTags> = None;
         for path in &mut self.paths {
             let Some(tags_so_far) = joined else {
@@ -116,6 +142,7 @@ impl PipelineStage for Join {
         request: ReadRequest,
     ) -> Result<Option<Produced>, StreamError> {
         let (mut start, end) = (request.start.floor(), request.end().floor());
+        self.catch_up(ctx, start)?;
         while start < end {
             let frame_count = self.sum.frame_count().min((end - start) as usize);
             if let Some(tags) = self.sum_block(ctx, start, frame_count)? {
@@ -146,14 +173,12 @@ impl PipelineStage for Join {
         ctx: &mut MixJobContext,
         frame: Fixed,
     ) -> Result<(), StreamError> {
-        // A branch outside the paths wants its frames even while this stage is muted and skipped.
-        let (frame, margin) = (frame.floor(), self.margin());
-        let end = frame + margin;
-        self.splitter.fill(ctx, end - self.splitter.writer.capacity() as i64..end)?;
-        self.paths.iter_mut().try_for_each(|path| path.advance(ctx, frame))
+        self.catch_up(ctx, frame.floor())?;
+        self.fill(ctx, frame.floor(), frame.floor())
     }
 
     fn reset(&mut self) {
+        self.position = None;
         self.splitter.writer.clear();
         self.paths.iter_mut().for_each(ReadableStream::reset);
     }

@@ -5,7 +5,7 @@ use stages::packet_queue::{PacketQueue, PacketSender};
 use stream_core::{Format, MixJobContext, ReadableStream, SampleEncoding, Samples, StreamError};
 use timeline_core::{ClockId, Fixed, Timeline};
 
-use crate::live_support::{Reader, assert_real_time, mono, numbered};
+use crate::live_support::{Reader, assert_real_time, conformance, mono, numbered};
 
 fn open(packet_count: usize) -> (PacketSender, Reader) {
     let (sender, queue) = PacketQueue::new(mono(), packet_count, 128).unwrap();
@@ -231,4 +231,16 @@ fn every_frame_from_another_thread_is_played_or_reported_late() {
         std::thread::yield_now();
     }
     assert_eq!(played + feeder.join().unwrap().status().missed_frame_count, END as u64);
+}
+
+#[test]
+fn conforms() {
+    let make = || {
+        let (mut sender, queue) = PacketQueue::new(mono(), 8, 1_000).unwrap();
+        for start in [10.0, 1_010.0, 1_900.0, 3_000.25] {
+            send(&mut sender, start, &numbered(1..1_001));
+        }
+        queue
+    };
+    conformance().live().stage(make).unwrap();
 }

@@ -7,7 +7,7 @@ use stages::ring_buffer::{RingBuffer, RingSender};
 use stream_core::{AudioBuffer, Format, SampleEncoding, Samples};
 use timeline_core::ClockId;
 
-use crate::live_support::{Reader, assert_real_time, mono, numbered};
+use crate::live_support::{Reader, assert_real_time, conformance, mono, numbered};
 
 fn open(capacity: usize) -> (RingSender, Reader) {
     let (sender, ring) = RingBuffer::new(mono(), capacity).unwrap();
@@ -157,4 +157,15 @@ fn a_writer_that_laps_the_reader_never_gets_a_stale_or_torn_frame_through() {
     }
     writer.join().unwrap();
     assert!(served >= 64);
+}
+
+#[test]
+fn conforms() {
+    let make = || {
+        let (mut sender, ring) = RingBuffer::new(mono(), 3_500).unwrap();
+        write(&mut sender, 10..3_000);
+        write(&mut sender, 3_100..4_000);
+        ring
+    };
+    conformance().stage(make).unwrap();
 }

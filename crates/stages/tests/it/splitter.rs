@@ -8,7 +8,7 @@ use stream_core::{
 };
 use timeline_core::{ClockId, Fixed, Seconds, Timeline};
 
-use crate::live_support::{Reader, mono, numbered};
+use crate::live_support::{Reader, conformance, mono, numbered};
 
 fn ramp(end: i64) -> ScriptedProducer {
     ScriptedProducer::new(mono()).packet(0, &[numbered(0..end)])
@@ -146,4 +146,72 @@ fn a_join_that_cannot_work_is_refused() {
     let other_rate = ScriptedProducer::new(Format::mono(44_100).unwrap());
     let refused = Splitter::new(ramp(10), 100).unwrap().join([other_rate.into()]);
     assert!(matches!(refused, Err(StreamError::FormatMismatch { .. })));
+}
+
+#[test]
+fn a_branch_conforms() {
+    let make = || {
+        let mut splitter = Splitter::new(ramp(3_000), 4_096).unwrap();
+        let branch = splitter.branch();
+        Reader::new(splitter.join([]).unwrap()).job(0, 3_500);
+        branch
+    };
+    conformance().stage(make).unwrap();
+}
+
+#[test]
+fn a_join_conforms() {
+    let make = || {
+        let source = ramp(2_000).packet(3_000, &[[0.5; 100]]);
+        let mut splitter = Splitter::new(source, 512).unwrap();
+        let paths = [splitter.branch().into(), splitter.branch().into()];
+        splitter.join(paths).unwrap()
+    };
+    conformance().stage(make).unwrap();
+}
+
+#[cfg(feature = "effect")]
+#[test]
+fn a_dry_path_and_an_inverted_send_with_blocks_and_latency_cancel() {
+    use stream_core::{Effect, FilterTiming, SamplesMut};
+
+    struct InvertedDelay(std::collections::VecDeque<f32>);
+
+    impl Effect for InvertedDelay {
+        fn process(&mut self, mut samples: SamplesMut<'_>) {
+            for sample in samples.channel_mut(0) {
+                let delayed = self.0.pop_front().unwrap();
+                self.0.push_back(std::mem::replace(sample, -delayed));
+            }
+        }
+
+        fn reset(&mut self) {
+            self.0.iter_mut().for_each(|sample| *sample = 0.0);
+        }
+
+        fn timing(&self) -> FilterTiming {
+            FilterTiming::new().with_block(96).with_latency(self.0.len())
+        }
+    }
+
+    let mut splitter = Splitter::new(ramp(400_000), 2_048).unwrap();
+    let delay = InvertedDelay(vec![0.0; 333].into());
+    let wet = stages::effect::EffectStage::new(splitter.branch(), delay).unwrap();
+    let paths = [wet.into(), splitter.branch().into()];
+    let mut reader = Reader::new(splitter.join(paths).unwrap());
+    let (mut rng, mut position) = (fastrand::Rng::with_seed(1), 0);
+    for _ in 0..500 {
+        match rng.u8(..10) {
+            0 => position += rng.i64(0..30_000),
+            1 => {
+                reader.stream.reset();
+                position = rng.i64(0..100_000);
+            }
+            _ => {}
+        }
+        let frame_count = rng.usize(1..1_500);
+        assert_eq!(reader.job(position, frame_count), vec![0.0; frame_count]);
+        position += frame_count as i64;
+    }
+    assert_eq!(reader.underflow_count(), 0);
 }

@@ -3,7 +3,7 @@ use stream_core::Source;
 use stream_core::test_kit::ScriptedProducer;
 use timeline_core::Fixed;
 
-use crate::live_support::{Reader, mono, numbered};
+use crate::live_support::{Reader, conformance, mono, numbered};
 
 fn open(source: ScriptedProducer, capacity: usize) -> (TapReader, Reader) {
     let (copy, tap) = Tap::new(source, capacity).unwrap();
@@ -77,4 +77,16 @@ fn a_reader_on_another_thread_gets_each_frame_or_is_told() {
     }
     player.join().unwrap();
     assert_eq!(received + copy.missed_frame_count(), END as u64);
+}
+
+#[test]
+fn the_tap_and_its_reader_conform() {
+    let source = ScriptedProducer::new(mono()).packet(Fixed::from_f64(9.5), &[numbered(1..3_000)]);
+    conformance().stage(|| Tap::new(source.clone(), 100).unwrap().1).unwrap();
+    let played = || {
+        let (copy, mut reader) = open(source.clone(), 4_000);
+        reader.job(0, 4_000);
+        copy
+    };
+    conformance().source(played).unwrap();
 }
