@@ -99,7 +99,8 @@ impl Fixed {
     /// The position `frame_count` frames later, saturating.
     #[inline]
     pub fn plus_frames(self, frame_count: usize) -> Self {
-        self + Self::from_frames(i64::try_from(frame_count).unwrap_or(i64::MAX))
+        let length = (frame_count as u64).saturating_mul(Self::RAW_PER_FRAME as u64);
+        Self::from_raw(self.raw().saturating_add_unsigned(length))
     }
 
     /// The sum, or `None` on overflow.

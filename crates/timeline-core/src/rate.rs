@@ -56,20 +56,9 @@ impl TimelineRate {
         if value != 0.0 && !(1e-6..=1e6).contains(&value) {
             return None;
         }
-        // Walks the convergents of the continued fraction, whose terms come from Euclid's
-        // algorithm on an integer copy of the value.
         const SCALE: u128 = 1 << 80;
-        let (mut rest, mut unit) = ((value * SCALE as f64) as u128, SCALE);
-        let (mut previous, mut current) = ((0, 1), (1, 0));
-        loop {
-            let term = rest / unit;
-            (rest, unit) = (unit, rest % unit);
-            (previous, current) =
-                (current, (term * current.0 + previous.0, term * current.1 + previous.1));
-            if unit == 0 || (current.0 as f64 / current.1 as f64 - value).abs() <= value * 1e-12 {
-                return Self::new(current.0.try_into().ok()?, current.1.try_into().ok()?);
-            }
-        }
+        convergents((value * SCALE as f64) as u128, SCALE)
+            .find(|rate| (rate.to_f64() - value).abs() <= value * 1e-12)
     }
 
     /// The subject's change.
@@ -101,17 +90,16 @@ impl TimelineRate {
         })
     }
 
-    /// The product: exact if it fits, and otherwise with both terms cut to 64 bits.
+    /// The product: exact if it fits, and otherwise a ratio within one part in 2⁶³ of it.
     ///
     /// It saturates at `u64::MAX` and at `1 / u64::MAX`, so it is zero only if a factor is.
     pub fn saturating_mul(self, other: Self) -> Self {
         let (numerator, denominator) = self.wide_product(other);
-        let excess = 64_u32.saturating_sub(numerator.max(denominator).leading_zeros());
-        if excess == 0 {
-            return Self { numerator: numerator as u64, denominator: denominator as u64 };
+        if let (Ok(numerator), Ok(denominator)) = (numerator.try_into(), denominator.try_into()) {
+            return Self { numerator, denominator };
         }
-        let cut = |term: u128| ((term >> excess) as u64).max(1);
-        Self::new(cut(numerator), cut(denominator)).unwrap_or(Self::ZERO)
+        let nearest = convergents(numerator, denominator).last();
+        nearest.unwrap_or(Self::whole(u64::MAX)).max(Self { numerator: 1, denominator: u64::MAX })
     }
 
     /// `value` times this rate, or `None` on overflow.
@@ -161,6 +149,20 @@ impl TimelineRate {
             u128::from(self.denominator / right) * u128::from(other.denominator / left),
         )
     }
+}
+
+/// The convergents of the continued fraction of `rest / unit`, for as long as they fit. Each is in
+/// lowest terms, and is closer than any simpler ratio.
+fn convergents(mut rest: u128, mut unit: u128) -> impl Iterator<Item = TimelineRate> {
+    let (mut previous, mut current) = ((0_u64, 1_u64), (1_u64, 0_u64));
+    core::iter::from_fn(move || {
+        let term = u64::try_from(rest.checked_div(unit)?).ok()?;
+        let next = |last: u64, before: u64| term.checked_mul(last)?.checked_add(before);
+        (previous, current) =
+            (current, (next(current.0, previous.0)?, next(current.1, previous.1)?));
+        (rest, unit) = (unit, rest - u128::from(term) * unit);
+        Some(TimelineRate { numerator: current.0, denominator: current.1 })
+    })
 }
 
 pub(crate) const fn gcd(mut a: u64, mut b: u64) -> u64 {
