@@ -15,7 +15,7 @@ const LINE: usize = 16;
 /// buffer.slice_mut(1..3).channel_mut(1).fill(0.5);
 /// assert_eq!(buffer.channel(1), [0.0, 0.5, 0.5, 0.0]);
 /// ```
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub struct AudioBuffer {
     data: Vec<f32>,
     first: usize,
@@ -149,6 +149,15 @@ impl AudioBuffer {
     pub fn slice_mut(&mut self, frames: impl RangeBounds<usize>) -> SamplesMut<'_> {
         let (start, shape) = self.shape.slice(frames);
         SamplesMut { data: &mut self.data[self.first + start..], shape }
+    }
+}
+
+/// A copy lies at another address, so it has to find its own first cache line.
+impl Clone for AudioBuffer {
+    fn clone(&self) -> Self {
+        let mut copy = Self::new(self.channel_count(), self.frame_count());
+        copy.slice_mut(..).copy_from(self.slice(..));
+        copy
     }
 }
 

@@ -9,8 +9,8 @@ use crate::{
 /// Plays a [`Source`] as a stream.
 ///
 /// Chunks lie end to end from frame 0, unless a timestamp puts one a frame or more later. The
-/// stream ends when the source does. A source cannot go back, so after a reset the frames already
-/// passed are silent.
+/// stream ends when the source does, and a [gap](crate::Chunk::is_gap) gives no packet. A source
+/// cannot go back, so after a reset the frames already passed are silent.
 ///
 /// Reading calls [`Source::fill`], and makes room for the largest chunk so far. Use this offline,
 /// not on an audio thread.
@@ -63,6 +63,9 @@ impl<S: Source + Send + 'static> SourceProducer<S> {
             chunk.timestamp().map(|time| Fixed::floor_of(time.to_frames(self.format.rate())));
         self.start = stamped.filter(|&stamped| stamped >= end + Fixed::ONE).unwrap_or(end);
         self.frame_count = chunk.frame_count();
+        if chunk.is_gap() {
+            (self.start, self.frame_count) = (self.start.plus_frames(self.frame_count), 0);
+        }
         self.ended = chunk.is_end_of_stream();
         Ok(())
     }
@@ -84,7 +87,7 @@ impl<S: Source + Send + 'static> PipelineStage for SourceProducer<S> {
     ) -> Result<Option<Produced>, StreamError> {
         loop {
             match request.cached(self.start, self.frame_count) {
-                None if !self.ended => self.take_chunk()?,
+                None if !self.ended && self.buffered_end() < request.end() => self.take_chunk()?,
                 audio => return Ok(audio),
             }
         }

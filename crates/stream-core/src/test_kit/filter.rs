@@ -154,7 +154,9 @@ impl<'a, F: Filter> Run<'a, F> {
     fn give(&mut self, input: &AudioBuffer, frames: Range<usize>, is_last: bool) -> Checked {
         let time = Seconds::from_frames(frames.start as i64, self.format.rate());
         let mut buffer = copy_of(input.slice(frames));
+        let is_gap = buffer.channel(0).iter().all(|&sample| sample == 0.0);
         let chunk = chunk_of(self.format, &mut buffer)
+            .with_gap(is_gap)
             .with_timestamp(self.stamp.then(|| time + FIRST_TIMESTAMP_SECONDS.into()));
         self.process(chunk.with_end_of_stream(is_last))
     }

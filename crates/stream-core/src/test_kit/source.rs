@@ -73,5 +73,7 @@ pub(super) fn take_promised(source: &mut dyn Source) -> Checked<Chunk<'_>> {
         source.take().ok_or_else(|| Violation::new("S1", "it was full but gave nothing"))?;
     let actual = chunk.format();
     require!(format == Some(actual), "S1", "it announced {format:?} but gave a chunk in {actual}");
+    let is_silent = || chunk.samples().channels().flatten().all(|&sample| sample == 0.0);
+    require!(!chunk.is_gap() || is_silent(), "S1", "it marked a chunk that sounds as a gap");
     Ok(chunk)
 }

@@ -12,6 +12,7 @@ pub(crate) enum Flaw {
     ResetKeepsHistory,
     ResetStaysFull,
     DropsItsTail,
+    CallsItsTailAGap,
     HidesItsLatency,
     DropsTheEndMark,
     DropsTimestamps,
@@ -33,6 +34,7 @@ pub(crate) struct Delay {
     ready: Option<usize>,
     timestamp: Option<Seconds>,
     is_last: bool,
+    is_gap: bool,
 }
 
 impl Delay {
@@ -90,6 +92,7 @@ impl Sink for Delay {
         let has_tail = chunk.is_end_of_stream() && !self.has(Flaw::DropsItsTail);
         self.ready = Some(if has_tail { count + LATENCY } else { count });
         self.is_last = chunk.is_end_of_stream() && !self.has(Flaw::DropsTheEndMark);
+        self.is_gap = chunk.is_gap() && self.has(Flaw::CallsItsTailAGap);
         self.timestamp = match self.flaw {
             Some(Flaw::DropsTimestamps) => None,
             Some(Flaw::InventsTimestamps) => Some(Seconds::ZERO),
@@ -113,7 +116,12 @@ impl Source for Delay {
         let count = self.ready?;
         self.ready = self.has(Flaw::NeverEmpties).then_some(0);
         let chunk = Chunk::new(self.format?, self.output.slice_mut(..count)).ok()?;
-        Some(chunk.with_timestamp(self.timestamp).with_end_of_stream(self.is_last))
+        Some(
+            chunk
+                .with_gap(self.is_gap)
+                .with_timestamp(self.timestamp)
+                .with_end_of_stream(self.is_last),
+        )
     }
 }
 

@@ -24,6 +24,7 @@ fn f1_f2_f3_f4_flawed_filters_are_caught() {
             (Flaw::OverwritesWhenFull, "F4", "not `FilterFull`"),
             (Flaw::SpoiledByARefusal, "F4", "frame 512 was"),
             (Flaw::Allocates, "F4", "allocated"),
+            (Flaw::CallsItsTailAGap, "S1", "as a gap"),
             (Flaw::SetInputKeepsHistory, "K2", "frame 0 was"),
         ],
     );
