@@ -1,0 +1,152 @@
+//! The worker threads that serve every streamed file in turn.
+
+use std::io;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::{Arc, Mutex, OnceLock, Weak};
+use std::thread::{self, Thread};
+
+use super::live::LiveFile;
+use super::lock;
+
+/// A file has one worker at a time, so three files can stall before the rest notice.
+const WORKER_COUNT: usize = 4;
+
+/// A file's place among those that are served. The workers end when the last one is dropped.
+pub(super) struct Membership {
+    file: Arc<LiveFile>,
+    running: Arc<Running>,
+}
+
+/// Keeps a pool's workers alive.
+struct Running(Arc<Pool>);
+
+#[derive(Default)]
+struct Pool {
+    roster: Mutex<Roster>,
+    workers: [Worker; WORKER_COUNT],
+    is_over: AtomicBool,
+}
+
+#[derive(Default)]
+struct Worker {
+    thread: OnceLock<Thread>,
+    is_idle: AtomicBool,
+}
+
+/// The files, with whether a worker has each.
+#[derive(Default)]
+struct Roster {
+    files: Vec<(Arc<LiveFile>, bool)>,
+    /// Where the search for work goes on, so that every file gets its turn.
+    next: usize,
+}
+
+impl Membership {
+    pub(super) fn new(file: LiveFile) -> io::Result<Self> {
+        let membership = Self { file: Arc::new(file), running: Running::shared()? };
+        lock(&membership.running.0.roster).files.push((Arc::clone(&membership.file), false));
+        membership.request();
+        Ok(membership)
+    }
+
+    pub(super) fn file(&self) -> &LiveFile {
+        &self.file
+    }
+
+    /// Has a worker look at the file, and returns the number of this request. It does not block.
+    pub(super) fn request(&self) -> u64 {
+        let request = self.file.add_request();
+        self.running.0.wake_one();
+        request
+    }
+
+    pub(super) fn request_if(&self, is_needed: bool) {
+        if is_needed {
+            self.request();
+        }
+    }
+}
+
+impl Drop for Membership {
+    fn drop(&mut self) {
+        lock(&self.running.0.roster).files.retain(|(file, _)| !Arc::ptr_eq(file, &self.file));
+    }
+}
+
+impl Running {
+    fn shared() -> io::Result<Arc<Self>> {
+        static CURRENT: Mutex<Weak<Running>> = Mutex::new(Weak::new());
+        let mut current = lock(&CURRENT);
+        if let Some(running) = current.upgrade() {
+            return Ok(running);
+        }
+        let running = Arc::new(Self(Arc::default()));
+        for (index, worker) in running.0.workers.iter().enumerate() {
+            let pool = Arc::clone(&running.0);
+            let builder = thread::Builder::new().name("frameline-disk".into());
+            let handle = builder.spawn(move || pool.work(&pool.workers[index]))?;
+            worker.thread.get_or_init(|| handle.thread().clone());
+        }
+        *current = Arc::downgrade(&running);
+        Ok(running)
+    }
+}
+
+/// The workers are not joined: one may be stuck in a read, and a drop should not wait for that.
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.0.is_over.store(true, SeqCst);
+        self.0.workers.iter().filter_map(|worker| worker.thread.get()).for_each(Thread::unpark);
+    }
+}
+
+impl Pool {
+    /// Safe on an audio thread: `unpark` is an atomic swap and at most one call that does not wait.
+    fn wake_one(&self) {
+        let idle = self.workers.iter().find(|worker| worker.is_idle.swap(false, SeqCst));
+        if let Some(thread) = idle.and_then(|worker| worker.thread.get()) {
+            thread.unpark();
+        }
+    }
+
+    fn work(&self, worker: &Worker) {
+        while !self.is_over.load(SeqCst) {
+            // Idle before the search: a request then is either found by it, or wakes this worker.
+            worker.is_idle.store(true, SeqCst);
+            let Some(file) = lock(&self.roster).claim() else {
+                thread::park();
+                continue;
+            };
+            // If this worker was just woken for another file, that call is passed on.
+            if !worker.is_idle.swap(false, SeqCst) || lock(&self.roster).find_work().is_some() {
+                self.wake_one();
+            }
+            file.serve();
+            lock(&self.roster).release(&file);
+        }
+    }
+}
+
+impl Roster {
+    fn find_work(&self) -> Option<usize> {
+        let (count, next) = (self.files.len(), self.next.min(self.files.len()));
+        (next..count).chain(0..next).find(|&index| {
+            let (file, is_claimed) = &self.files[index];
+            !is_claimed && file.has_work()
+        })
+    }
+
+    fn claim(&mut self) -> Option<Arc<LiveFile>> {
+        let index = self.find_work()?;
+        self.next = index + 1;
+        self.files[index].1 = true;
+        Some(Arc::clone(&self.files[index].0))
+    }
+
+    fn release(&mut self, served: &Arc<LiveFile>) {
+        if let Some(entry) = self.files.iter_mut().find(|(file, _)| Arc::ptr_eq(file, served)) {
+            entry.1 = false;
+        }
+    }
+}

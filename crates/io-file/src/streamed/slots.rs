@@ -1,0 +1,92 @@
+//! Blocks of audio that one worker writes while any thread reads, with no lock.
+//!
+//! Each slot is a sequence lock over atomic samples. A reader never waits or tries again: if a slot
+//! changed under it, that is a miss. Workers only overwrite blocks that nobody has asked for.
+
+use std::ops::Range;
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU32, AtomicU64, fence};
+
+use stream_core::Samples;
+
+const NO_BLOCK: u64 = u64::MAX;
+
+pub(super) struct Slots {
+    block_frame_count: usize,
+    /// Which block each slot holds. They lie apart from the slots so that a search is one short scan.
+    blocks: Box<[AtomicU64]>,
+    slots: Box<[Slot]>,
+}
+
+#[derive(Default)]
+struct Slot {
+    /// Odd while the slot is being written.
+    version: AtomicU64,
+    /// The bits of planar samples, allocated on first use.
+    samples: OnceLock<Box<[AtomicU32]>>,
+}
+
+impl Slots {
+    pub(super) fn new(slot_count: usize, block_frame_count: usize) -> Self {
+        Self {
+            block_frame_count,
+            blocks: (0..slot_count).map(|_| AtomicU64::new(NO_BLOCK)).collect(),
+            slots: (0..slot_count).map(|_| Slot::default()).collect(),
+        }
+    }
+
+    pub(super) fn holds(&self, block: u64) -> bool {
+        self.index_of(block).is_some()
+    }
+
+    fn index_of(&self, block: u64) -> Option<usize> {
+        self.blocks.iter().position(|held| held.load(Relaxed) == block)
+    }
+
+    /// Copies from `offset` frames into `block` to `range` of each buffer. Returns whether the block
+    /// was there throughout. If not, the range may hold anything.
+    pub(super) fn read(
+        &self,
+        block: u64,
+        offset: usize,
+        buffer: &mut [&mut [f32]],
+        range: &Range<usize>,
+    ) -> bool {
+        let Some(index) = self.index_of(block) else { return false };
+        let slot = &self.slots[index];
+        let version = slot.version.load(Acquire);
+        let is_stable = version.is_multiple_of(2) && self.blocks[index].load(Relaxed) == block;
+        let Some(samples) = slot.samples.get().filter(|_| is_stable) else { return false };
+        for (dest, source) in buffer.iter_mut().zip(samples.chunks_exact(self.block_frame_count)) {
+            for (dest, source) in dest[range.clone()].iter_mut().zip(&source[offset..]) {
+                *dest = f32::from_bits(source.load(Relaxed));
+            }
+        }
+        fence(Acquire);
+        slot.version.load(Relaxed) == version
+    }
+
+    /// Stores `block` in the first slot that holds nothing wanted. Slots thus fill from the front,
+    /// and a new one is allocated only when all before it are needed.
+    ///
+    /// One thread writes at a time.
+    pub(super) fn write(&self, block: u64, audio: Samples<'_>, is_wanted: impl Fn(u64) -> bool) {
+        let Some(index) = self.blocks.iter().position(|held| !is_wanted(held.load(Relaxed))) else {
+            return;
+        };
+        let slot = &self.slots[index];
+        let sample_count = audio.channel_count() * self.block_frame_count;
+        let samples =
+            slot.samples.get_or_init(|| (0..sample_count).map(|_| AtomicU32::new(0)).collect());
+        slot.version.fetch_add(1, Relaxed);
+        fence(Release);
+        self.blocks[index].store(block, Relaxed);
+        for (dest, source) in samples.chunks_exact(self.block_frame_count).zip(audio.channels()) {
+            dest.iter()
+                .zip(source)
+                .for_each(|(dest, source)| dest.store(source.to_bits(), Relaxed));
+        }
+        slot.version.fetch_add(1, Release);
+    }
+}
