@@ -244,6 +244,14 @@ impl PipelineStage for Player {
         }
     }
 
+    fn advance(&mut self, frame: Fixed) {
+        if let Some(queue) = &self.queue
+            && !self.behavior.is_playing_backwards
+        {
+            queue.report_progress(&self.programme, frame.floor().max(0) as u64);
+        }
+    }
+
     fn reset(&mut self) {
         self.look_ahead.reset();
     }

@@ -119,10 +119,15 @@ impl QueueReceiver {
         if is_abandoned && self.parts.is_empty() {
             programme.close();
         }
+        self.report_progress(programme, frame);
+        self.received_count != received_before
+    }
+
+    /// Tells the handle how many of its resources end at or before programme frame `frame`.
+    pub(super) fn report_progress(&self, programme: &Programme, frame: u64) {
         let unfinished = programme.part_count() - programme.finished_count(frame);
         let finished = self.received_count.saturating_sub(unfinished);
         self.finished_count.store(finished, Ordering::Relaxed);
-        self.received_count != received_before
     }
 
     fn make_room(&mut self, programme: &mut Programme, frame: u64) -> bool {

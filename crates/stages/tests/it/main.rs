@@ -7,6 +7,8 @@ static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisable
 mod live_support;
 #[cfg(feature = "packet-queue")]
 mod packet_queue;
+#[cfg(feature = "player")]
+mod player;
 #[cfg(feature = "ring-buffer")]
 mod ring_buffer;
 #[cfg(feature = "splitter")]
