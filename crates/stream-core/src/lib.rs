@@ -24,6 +24,9 @@ pub use layout::{ChannelLayout, Speaker};
 pub use pull::{
     Packet, PacketTags, PipelineStage, Produced, ReadRequest, ReadableStream, TimelineSnapshot,
 };
-pub use push::{Chunk, Effect, EffectFilter, Filter, FilterTiming, IntoFilter, Sink, Source};
+pub use push::{
+    ChainHandle, Chunk, ConverterFactory, Effect, EffectFilter, Filter, FilterChain, FilterTiming,
+    IntoFilter, Sink, Source,
+};
 pub use source_producer::SourceProducer;
 pub use stream_source::StreamSource;

@@ -1,5 +1,6 @@
 //! Audio that is handed on in chunks (the S, K and F rules).
 
+mod chain;
 mod chunk;
 mod effect;
 mod effect_filter;
@@ -7,6 +8,7 @@ mod filter;
 mod sink;
 mod source;
 
+pub use chain::{ChainHandle, ConverterFactory, FilterChain};
 pub use chunk::Chunk;
 pub use effect::{Effect, IntoFilter};
 pub use effect_filter::EffectFilter;

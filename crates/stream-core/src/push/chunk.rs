@@ -72,6 +72,11 @@ impl<'a> Chunk<'a> {
         self.samples.slice_mut(..)
     }
 
+    /// The samples from frame `first` on.
+    pub(super) fn samples_from(&mut self, first: usize) -> SamplesMut<'_> {
+        self.samples.slice_mut(first..)
+    }
+
     /// The time of the first frame, if the source knows it.
     pub fn timestamp(&self) -> Option<Seconds> {
         self.timestamp

@@ -61,7 +61,8 @@ pub trait Effect: Send {
     /// and output start at channel 0.
     fn process(&mut self, samples: SamplesMut<'_>);
 
-    /// Forgets all history. It may run on the audio thread.
+    /// Forgets all history. It is also called right after [`prepare`](Self::prepare), and may run
+    /// on the audio thread.
     fn reset(&mut self) {}
 
     /// The block size, latency and tail. Once it is prepared, only the tail may change.

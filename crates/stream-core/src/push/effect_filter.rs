@@ -9,8 +9,8 @@ use crate::{AudioBuffer, Format, StreamError};
 /// Any [`Effect`] as a [`Filter`].
 ///
 /// Output is late by the effect's latency, and longer than the input by latency and ring-out. An
-/// effect stage or a `FilterChain` takes the latency out again. A chunk that is larger than was
-/// announced is taken too, at the price of an allocation.
+/// effect stage or a [`FilterChain`](super::FilterChain) takes the latency out again. A chunk that
+/// is larger than was announced is taken too, at the price of an allocation.
 ///
 /// ```
 /// use stream_core::{Chunk, EffectFilter, Format, SamplesMut, Sink, Source};
@@ -38,6 +38,7 @@ pub struct EffectFilter<E> {
 struct Setup {
     input: Format,
     output: Format,
+    max_frame_count: usize,
     /// The most frames in a piece, which is what the effect processes in one call.
     piece_frame_count: usize,
     /// Whether every piece must be that long.
@@ -153,7 +154,8 @@ impl<E: Effect> Sink for EffectFilter<E> {
         self.narrowed = (output.channel_count() < channel_count)
             .then(|| AudioBuffer::new(output.channel_count(), piece_frame_count));
         let whole_blocks = block.is_some();
-        self.setup = Some(Setup { input, output, piece_frame_count, whole_blocks });
+        self.setup =
+            Some(Setup { input, output, max_frame_count, piece_frame_count, whole_blocks });
         Ok(())
     }
 
@@ -167,8 +169,7 @@ impl<E: Effect> Sink for EffectFilter<E> {
             return Err(StreamError::FilterFull);
         }
         if chunk.format() != setup.input {
-            let announced = self.buffer.frame_count();
-            self.set_input(chunk.format(), announced.max(chunk.frame_count()))?;
+            self.set_input(chunk.format(), setup.max_frame_count.max(chunk.frame_count()))?;
             return self.process(chunk);
         }
         if let Some(time) = chunk.timestamp() {
