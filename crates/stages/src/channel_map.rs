@@ -1,10 +1,12 @@
 //! Sends the channels of one layout to those of another.
 
+mod filter;
 mod standard;
 
 use stream_core::{ChannelLayout, Decibels, LimitError, Samples, SamplesMut};
 
 use crate::scale::add_scaled;
+pub use filter::ChannelMap;
 
 /// How much of each source channel goes to each destination channel.
 ///

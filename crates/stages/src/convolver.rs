@@ -1,1 +1,166 @@
-//! The `convolver` feature.
+//! Convolution with an impulse response, by partitioned FFT.
+
+mod tier;
+
+use std::fmt;
+use std::sync::Arc;
+
+use stream_core::{
+    AudioBuffer, ChannelLayout, Effect, FilterTiming, Format, LimitError, Samples, SamplesMut,
+    StreamError,
+};
+
+use tier::Tier;
+
+/// How many times longer the partitions of each tier are than those of the one before.
+const TIER_GROWTH: usize = 16;
+/// A tier takes all the rest of the response if that is no more than this many partitions. Past it,
+/// another tier's transforms cost less than the products that they save.
+const MAX_PARTITION_COUNT: usize = 64;
+
+/// Convolves with an impulse response, as an [`Effect`]. The response is not normalised.
+///
+/// There is no latency, and the tail is the response's length less one frame. Later parts of the
+/// response go in longer partitions whose work is spread over many blocks, so each block costs about
+/// the same, and that cost grows only slowly with the response's length.
+///
+/// | response | audio | output |
+/// |---|---|---|
+/// | one channel | any | each channel is convolved with it |
+/// | N channels | N channels | each channel with its own |
+/// | N channels | one channel | N channels, in the response's layout |
+///
+/// ```
+/// use stages::convolver::Convolver;
+/// use stream_core::{Chunk, EffectFilter, Format, Samples, SamplesMut, Sink, Source};
+///
+/// let format = Format::mono(48_000)?;
+/// let echo = Convolver::new(format, Samples::from_planar(&[1.0, 0.0, 0.5], 1))?;
+/// let mut filter = EffectFilter::new(echo);
+/// filter.set_input(format, 256)?;
+///
+/// let mut click = [0.8];
+/// filter.process(Chunk::new(format, SamplesMut::from_planar(&mut click, 1))?.with_end_of_stream(true))?;
+/// let output = filter.take().unwrap();
+/// assert_eq!(output.frame_count(), 3);
+/// assert!((output.samples().channel(0)[2] - 0.4).abs() < 1e-6);
+/// # Ok::<(), stream_core::StreamError>(())
+/// ```
+pub struct Convolver {
+    response: Arc<AudioBuffer>,
+    response_format: Format,
+    timing: FilterTiming,
+    tiers: Vec<Tier>,
+}
+
+impl Convolver {
+    /// The longest response: 349 s at 48 kHz.
+    pub const MAX_FRAME_COUNT: usize = 1 << 24;
+    const DEFAULT_BLOCK_FRAME_COUNT: usize = 256;
+
+    /// Copies `response`, which is in `format`.
+    ///
+    /// # Errors
+    /// If the response does not have the format's channels, is empty or too long, or has a sample
+    /// that is not finite.
+    pub fn new(format: Format, response: Samples<'_>) -> Result<Self, StreamError> {
+        let (expected, actual) = (format.channel_count(), response.channel_count());
+        if expected != actual {
+            return Err(StreamError::ChannelCountMismatch { expected, actual });
+        }
+        check_length(response.frame_count() as f64)?;
+        if let Some(&bad) = response.channels().flatten().find(|sample| !sample.is_finite()) {
+            let allowed = f32::MIN.into()..=f32::MAX.into();
+            LimitError::check("impulse response sample", bad.into(), allowed, "")?;
+        }
+        let mut copy = AudioBuffer::new(actual, response.frame_count());
+        copy.slice_mut(..).copy_from(response);
+        Ok(Self {
+            response: Arc::new(copy),
+            response_format: format,
+            timing: FilterTiming::new().with_block(Self::DEFAULT_BLOCK_FRAME_COUNT),
+            tiers: Vec::new(),
+        })
+    }
+
+    /// Sets the block size, 256 by default. A smaller one reads less far ahead, and costs more.
+    ///
+    /// # Errors
+    /// Unless it is from 16 to 16,384 frames.
+    pub fn with_block(self, frame_count: usize) -> Result<Self, LimitError> {
+        LimitError::check("convolver block", frame_count as f64, 16.0..=16_384.0, " frames")?;
+        Ok(Self { timing: self.timing.with_block(frame_count), ..self })
+    }
+}
+
+fn check_length(frame_count: f64) -> Result<(), LimitError> {
+    let allowed = 1.0..=Convolver::MAX_FRAME_COUNT as f64;
+    LimitError::check("impulse response length", frame_count, allowed, " frames")
+}
+
+/// Cuts `response` into tiers. Each but the first starts two of its own partitions in.
+fn partition(response: Samples<'_>, block_len: usize, input_channel_count: usize) -> Vec<Tier> {
+    let (mut tiers, mut start, mut partition_len) = (Vec::new(), 0, block_len);
+    while start < response.frame_count() {
+        let end = match response.frame_count() - start <= MAX_PARTITION_COUNT * partition_len {
+            true => response.frame_count(),
+            false => 2 * TIER_GROWTH * partition_len,
+        };
+        let part = response.slice(start..end);
+        tiers.push(Tier::new(part, partition_len, block_len, input_channel_count));
+        (start, partition_len) = (end, partition_len * TIER_GROWTH);
+    }
+    tiers
+}
+
+impl Effect for Convolver {
+    fn output_layout(&self, input: Format) -> Result<ChannelLayout, StreamError> {
+        if input.rate() != self.response_format.rate() {
+            let expected = self.response_format.with_layout(input.layout());
+            return Err(StreamError::FormatMismatch { expected, actual: input });
+        }
+        match (self.response_format.channel_count(), input.channel_count()) {
+            (expected, actual) if expected == 1 || expected == actual => Ok(input.layout()),
+            (_, 1) => Ok(self.response_format.layout()),
+            (expected, actual) => Err(StreamError::ChannelCountMismatch { expected, actual }),
+        }
+    }
+
+    fn prepare(&mut self, format: Format, _: usize) -> Result<(), StreamError> {
+        let block_len = self.timing.block_frame_count.unwrap_or(Self::DEFAULT_BLOCK_FRAME_COUNT);
+        self.tiers = partition(self.response.slice(..), block_len, format.channel_count());
+        self.timing = self.timing.with_ring_out(self.response.frame_count() - 1);
+        Ok(())
+    }
+
+    fn process(&mut self, mut samples: SamplesMut<'_>) {
+        self.tiers.iter_mut().for_each(|tier| tier.push(samples.as_samples()));
+        samples.fill(0.0);
+        self.tiers.iter_mut().for_each(|tier| tier.add_to(&mut samples));
+    }
+
+    fn reset(&mut self) {
+        self.tiers.iter_mut().for_each(Tier::reset);
+    }
+
+    fn timing(&self) -> FilterTiming {
+        self.timing
+    }
+}
+
+/// A convolver that shares the response, and is not yet prepared.
+impl Clone for Convolver {
+    fn clone(&self) -> Self {
+        Self { response: Arc::clone(&self.response), tiers: Vec::new(), ..*self }
+    }
+}
+
+impl fmt::Debug for Convolver {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Convolver")
+            .field("response", &self.response)
+            .field("response_format", &self.response_format)
+            .field("timing", &self.timing)
+            .finish_non_exhaustive()
+    }
+}

@@ -2,8 +2,11 @@
 
 #[cfg_attr(not(feature = "mixer"), allow(dead_code, reason = "the mixer uses the rest"))]
 pub(crate) mod envelope;
+mod filter;
 
 use timeline_core::Seconds;
+
+pub use filter::{Gain, GainHandle};
 
 /// How a gain gets to its new value. Every ramp ends exactly on its target.
 ///

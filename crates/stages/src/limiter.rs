@@ -1,1 +1,137 @@
-//! The `limiter` feature.
+//! A look-ahead peak limiter.
+
+mod gain_curve;
+
+use std::time::Duration;
+
+use stream_core::{
+    AudioBuffer, Decibels, Effect, FilterTiming, Format, LimitError, SamplesMut, StreamError,
+};
+
+use gain_curve::GainCurve;
+
+/// Keeps every sample at or below a ceiling, as an [`Effect`].
+///
+/// The gain falls along an S-curve during the look-ahead, so that it is just low enough when a peak
+/// arrives. It holds for 25 ms, which keeps it still under a steady tone down to 20 Hz, and then
+/// recovers to exactly 1: quiet audio comes through bit for bit. All channels share one gain.
+///
+/// It limits samples, not the peaks between them. Samples that are not finite become 0.
+///
+/// ```
+/// use std::time::Duration;
+/// use stages::limiter::Limiter;
+/// use stream_core::Decibels;
+///
+/// let limiter = Limiter::new(Decibels(-1.0))?.with_release(Duration::from_millis(200))?;
+/// # Ok::<(), stream_core::LimitError>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Limiter {
+    ceiling: f32,
+    look_ahead: Duration,
+    release: Duration,
+    curve: GainCurve,
+    /// A ring as long as the latency.
+    delay: AudioBuffer,
+    delay_index: usize,
+    /// For each frame of a call, first its peak and then its gain.
+    levels: Vec<f64>,
+}
+
+impl Limiter {
+    /// A limiter with 5 ms of look-ahead and a release of 50 ms.
+    ///
+    /// # Errors
+    /// Unless the ceiling is from -120 to +60 dB.
+    pub fn new(ceiling: Decibels) -> Result<Self, LimitError> {
+        let decibels = f64::from(ceiling.0);
+        LimitError::check("limiter ceiling", decibels, -120.0..=Decibels::MAX.0.into(), " dB")?;
+        let (nearest, exact) = (ceiling.amplitude(), 10_f64.powf(decibels / 20.0));
+        Ok(Self {
+            ceiling: if f64::from(nearest) > exact { nearest.next_down() } else { nearest },
+            look_ahead: Duration::from_millis(5),
+            release: Duration::from_millis(50),
+            curve: GainCurve::default(),
+            delay: AudioBuffer::default(),
+            delay_index: 0,
+            levels: Vec::new(),
+        })
+    }
+
+    /// Sets how long before a peak the gain starts to fall, which is also the latency.
+    ///
+    /// # Errors
+    /// Unless it is from 0.1 to 50 ms.
+    pub fn with_look_ahead(self, look_ahead: Duration) -> Result<Self, LimitError> {
+        LimitError::check("limiter look-ahead", milliseconds(look_ahead), 0.1..=50.0, " ms")?;
+        Ok(Self { look_ahead, ..self })
+    }
+
+    /// Sets the time constant with which the gain recovers. It is back at 1 within seven of them.
+    ///
+    /// # Errors
+    /// Unless it is from 1 ms to 10 s.
+    pub fn with_release(self, release: Duration) -> Result<Self, LimitError> {
+        LimitError::check("limiter release", milliseconds(release), 1.0..=10_000.0, " ms")?;
+        Ok(Self { release, ..self })
+    }
+
+    /// Swaps `samples` with those that went in a latency earlier.
+    fn delay(&mut self, samples: &mut SamplesMut<'_>) {
+        let (mut start, length) = (0, self.delay.frame_count());
+        while start < samples.frame_count() && length > 0 {
+            let frame_count = (samples.frame_count() - start).min(length - self.delay_index);
+            let mut ring = self.delay.slice_mut(self.delay_index..self.delay_index + frame_count);
+            for (channel, ring) in samples.channels_mut().zip(ring.channels_mut()) {
+                channel[start..start + frame_count].swap_with_slice(ring);
+            }
+            start += frame_count;
+            self.delay_index = (self.delay_index + frame_count) % length;
+        }
+    }
+}
+
+fn milliseconds(duration: Duration) -> f64 {
+    duration.as_nanos() as f64 / 1e6
+}
+
+impl Effect for Limiter {
+    fn prepare(&mut self, format: Format, max_frame_count: usize) -> Result<(), StreamError> {
+        self.curve = GainCurve::new(format.rate(), self.look_ahead, self.release);
+        self.delay = AudioBuffer::new(format.channel_count(), self.curve.latency_frame_count());
+        self.delay_index = 0;
+        self.levels = vec![0.0; max_frame_count];
+        Ok(())
+    }
+
+    fn process(&mut self, mut samples: SamplesMut<'_>) {
+        let (ceiling, frame_count) = (f64::from(self.ceiling), samples.frame_count());
+        self.levels.iter_mut().take(frame_count).for_each(|level| *level = ceiling);
+        for channel in samples.channels_mut() {
+            for (sample, peak) in channel.iter_mut().zip(&mut self.levels) {
+                *sample = if sample.is_finite() { *sample } else { 0.0 };
+                *peak = peak.max(sample.abs().into());
+            }
+        }
+        for level in self.levels.iter_mut().take(frame_count) {
+            *level = self.curve.next(ceiling / *level);
+        }
+        self.delay(&mut samples);
+        for channel in samples.channels_mut() {
+            for (sample, gain) in channel.iter_mut().zip(&self.levels) {
+                // The error of the `f64` product is far too small to round up past an `f32` ceiling.
+                *sample = (f64::from(*sample) * gain) as f32;
+            }
+        }
+    }
+
+    fn reset(&mut self) {
+        self.curve.reset();
+        self.delay.slice_mut(..).fill(0.0);
+    }
+
+    fn timing(&self) -> FilterTiming {
+        FilterTiming::new().with_latency(self.delay.frame_count())
+    }
+}
