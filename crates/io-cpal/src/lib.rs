@@ -1,1 +1,28 @@
-//! Audio device sinks, sources and clocks that survive the device, on cpal.
+#![doc = include_str!("../README.md")]
+
+mod backend;
+mod capture;
+mod clock;
+mod codec;
+mod config;
+mod connection;
+mod error;
+mod handle;
+mod negotiate;
+mod options;
+mod playback;
+mod ring;
+mod sink;
+mod slot;
+mod supervisor;
+#[cfg(feature = "test-kit")]
+pub mod test_kit;
+
+pub use capture::Capture;
+pub use clock::DeviceClock;
+pub use config::{DeviceConfig, DeviceInfo, Direction};
+pub use error::DeviceError;
+pub use handle::{DeviceEvent, DeviceHandle};
+pub use options::{DeviceOptions, devices};
+pub use playback::{Output, Playback, StartError};
+pub use sink::{DeviceSink, SinkHandle};
