@@ -179,7 +179,7 @@ impl DeviceHandle {
             match &event {
                 DeviceEvent::Lost(_) => state.is_connected = false,
                 DeviceEvent::Reopened(config) => {
-                    (state.is_connected, state.config) = (true, *config)
+                    (state.is_connected, state.config) = (true, *config);
                 }
                 DeviceEvent::Failed(error) => state.end_with(error.clone()),
                 DeviceEvent::Rerouted | DeviceEvent::RealtimeDenied => {}

@@ -178,7 +178,7 @@ impl FakeDevice {
                 let played = stream.unheard.drain(..stream.unheard.len().saturating_sub(held));
                 state.takes.last_mut().expect("opening began a take").1.extend(played);
                 (state.guard)(&mut || {
-                    stream.link.on_data(Buffer::Output(&mut bytes), now, state.latency)
+                    stream.link.on_data(Buffer::Output(&mut bytes), now, state.latency);
                 });
                 for (start, bytes) in starts.zip(bytes.chunks(block_size)) {
                     codec.decode(bytes, samples.slice_mut(start..));
