@@ -4,7 +4,7 @@ use std::ops::Range;
 use timeline_core::Seconds;
 
 use super::{Chunk, Effect, Filter, FilterTiming, Sink, Source};
-use crate::{AudioBuffer, Format, StreamError};
+use crate::{AudioBuffer, Format, Samples, StreamError};
 
 /// Any [`Effect`] as a [`Filter`].
 ///
@@ -82,7 +82,7 @@ impl<E: Effect> EffectFilter<E> {
         frame.saturating_add(latency_frame_count.saturating_add(ring_out_frame_count) as u64)
     }
 
-    /// Counts a piece as given out, and returns whether it is a gap.
+    /// Counts a piece as given out, and returns whether it lies past the tail of all sound.
     fn count_output(&mut self, frame_count: usize) -> bool {
         let Progress { output_frame, sound_end_frame, .. } = self.progress;
         self.progress.output_frame += frame_count as u64;
@@ -133,6 +133,10 @@ impl Progress {
             held => self.timestamps[1] = Some(time + frames(setup.piece_frame_count - held)),
         }
     }
+}
+
+fn is_silent(samples: Samples<'_>) -> bool {
+    samples.channels().flatten().all(|&sample| sample == 0.0)
 }
 
 impl<E: Effect> Sink for EffectFilter<E> {
@@ -212,7 +216,7 @@ impl<E: Effect> Source for EffectFilter<E> {
             self.effect.process(self.buffer.slice_mut(first..first + piece_len));
         }
 
-        let is_gap = self.count_output(frame_count);
+        let is_past_tail = self.count_output(frame_count);
         let [timestamp, following] = self.progress.timestamps;
         self.progress.timestamps = [following, None];
         let is_last = ending && left == frame_count as u64;
@@ -225,6 +229,7 @@ impl<E: Effect> Source for EffectFilter<E> {
             narrowed.slice_mut(..).copy_from(samples.as_samples());
             samples = narrowed.slice_mut(..frame_count);
         }
+        let is_gap = is_past_tail && is_silent(samples.as_samples());
         let chunk = Chunk::new(setup.output, samples).ok()?;
         Some(chunk.with_timestamp(timestamp).with_gap(is_gap).with_end_of_stream(is_last))
     }
@@ -256,7 +261,7 @@ impl<E: Effect> Filter for EffectFilter<E> {
         }
         self.progress.count_input(&chunk);
         self.effect.process(chunk.samples_mut());
-        let is_gap = self.count_output(chunk.frame_count());
+        let is_gap = self.count_output(chunk.frame_count()) && is_silent(chunk.samples());
         let timestamp = chunk.timestamp().or(self.progress.timestamps[0].take());
         sink.process(chunk.with_gap(is_gap).with_timestamp(timestamp))
     }
