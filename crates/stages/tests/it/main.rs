@@ -3,6 +3,19 @@
 #[global_allocator]
 static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisabler;
 
+#[cfg(feature = "biquad")]
+mod biquad;
+#[cfg(feature = "channel-map")]
+mod channel_map_filter;
+#[cfg(feature = "convolver")]
+mod convolver;
+#[cfg(feature = "effect")]
+mod effect;
+mod effect_support;
+#[cfg(feature = "gain")]
+mod gain_filter;
+#[cfg(feature = "limiter")]
+mod limiter;
 #[cfg(any(feature = "packet-queue", feature = "ring-buffer", feature = "splitter"))]
 mod live_support;
 #[cfg(feature = "packet-queue")]
