@@ -150,3 +150,50 @@ impl Roster {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::io::Cursor;
+    use std::time::{Duration, Instant};
+
+    use super::super::Mode;
+    use super::*;
+    use crate::{FileReader, StreamedResource};
+
+    fn open() -> StreamedResource {
+        let sample_format = hound::SampleFormat::Int;
+        let spec =
+            hound::WavSpec { channels: 1, sample_rate: 8_000, bits_per_sample: 16, sample_format };
+        let mut bytes = spec.into_header_for_infinite_file();
+        bytes.extend([0; 2_000]);
+        StreamedResource::new(FileReader::new(Cursor::new(bytes), "silence").unwrap()).unwrap()
+    }
+
+    fn pool_of(resource: &StreamedResource) -> Weak<Pool> {
+        let Mode::Live(membership) = &resource.0.mode else { panic!("it is not live") };
+        Arc::downgrade(&membership.running.0)
+    }
+
+    fn wait_for(condition: impl Fn() -> bool) {
+        let deadline = Instant::now() + Duration::from_secs(60);
+        while !condition() {
+            assert!(Instant::now() < deadline);
+            thread::sleep(Duration::from_millis(1));
+        }
+    }
+
+    /// No other test in this binary may stream a file, since all files share the workers.
+    #[test]
+    fn files_share_workers_that_sleep_when_idle_and_end_with_the_last_file() {
+        for _ in 0..2 {
+            let (first, second) = (open(), open());
+            let pool = pool_of(&first);
+            assert!(pool.ptr_eq(&pool_of(&second)));
+            drop(first);
+            assert!(second.wait_until_ready(Duration::from_secs(60)).unwrap());
+            wait_for(|| pool.upgrade().unwrap().workers.iter().all(|w| w.is_idle.load(SeqCst)));
+            drop(second);
+            wait_for(|| pool.strong_count() == 0);
+        }
+    }
+}

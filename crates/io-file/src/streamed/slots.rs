@@ -90,3 +90,31 @@ impl Slots {
         slot.version.fetch_add(1, Release);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_block_that_is_overwritten_while_it_is_read_is_a_miss() {
+        const LEN: usize = 4096;
+        let slots = Slots::new(1, LEN);
+        std::thread::scope(|scope| {
+            let reader = scope.spawn(|| {
+                let (mut samples, mut hit_count) = ([0.0; LEN], 0);
+                while hit_count < 2_000 {
+                    if slots.read(1, 0, &mut [&mut samples], &(0..LEN)) {
+                        assert_eq!(samples, [1.0; LEN]);
+                        hit_count += 1;
+                    }
+                }
+            });
+            let mut rng = fastrand::Rng::with_seed(1);
+            while !reader.is_finished() {
+                let block = rng.u64(0..2);
+                slots.write(block, Samples::from_planar(&[block as f32; LEN], 1), |_| false);
+                (0..rng.u32(..400)).for_each(|_| std::hint::spin_loop());
+            }
+        });
+    }
+}
