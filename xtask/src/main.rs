@@ -1,3 +1,52 @@
-//! Project tasks.
+//! The project's chores: `cargo xtask TASK`.
 
-fn main() {}
+mod bench;
+mod ci;
+mod demo;
+mod packages;
+mod process;
+mod system;
+mod workspace;
+
+use std::process::ExitCode;
+
+type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+const USAGE: &str = "\
+Usage: cargo xtask TASK
+
+  ci [STEP]...      Run every check, or only the steps named
+  demo [--no-play]  Mix a few clips with a release build, and play the result
+  bench [ROW]...    Time Frameline beside its peers: every row, or those whose names start so
+  plots             Draw each quality's response and sweep into docs/
+  soak [ARG]...     Simulate a day of clock drift
+  packages          Install the last commit from git and from its archives, and use both";
+
+fn main() -> ExitCode {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let arguments: Vec<&str> = arguments.iter().map(String::as_str).collect();
+    let outcome = match arguments[..] {
+        ["ci", ref steps @ ..] => ci::run(steps),
+        ["demo"] => demo::run(true),
+        ["demo", "--no-play"] => demo::run(false),
+        ["bench", ref rows @ ..] => bench::compare(rows),
+        ["plots"] => bench::plots(),
+        ["soak", ref options @ ..] => bench::soak(options),
+        ["packages"] => packages::run(),
+        ["help" | "--help" | "-h"] => {
+            println!("{USAGE}");
+            Ok(())
+        }
+        _ => {
+            eprintln!("{USAGE}");
+            return ExitCode::from(2);
+        }
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! Every check that a change has to pass.
+
+mod features;
+mod rules;
+
+use std::process::Command;
+use std::time::Instant;
+
+use crate::process::{Run, cargo};
+use crate::workspace::Metadata;
+use crate::{Result, system};
+
+type Step = (&'static str, fn() -> Result);
+
+/// What needs no build comes first. Steps that share their builds stand together.
+const STEPS: [Step; 9] = [
+    ("format", || cargo("fmt --all --check").run()),
+    ("rules", rules::check),
+    ("dependencies", features::check_dependencies),
+    ("clippy", || cargo(&format!("clippy {EVERYTHING} -- --deny warnings")).run()),
+    ("check", || cargo(&format!("check {EVERYTHING}")).run()),
+    ("docs", build_docs),
+    ("features", features::lint_each_alone),
+    ("test", || cargo(&format!("test {WITHOUT_PEERS} --no-fail-fast")).run()),
+    ("examples", run_examples),
+];
+
+const EVERYTHING: &str = "--locked --workspace --all-targets --features benches/peers";
+const WITHOUT_PEERS: &str = "--locked --workspace --exclude benches";
+
+/// Runs the `chosen` steps, or all. A failure does not stop the later ones.
+pub(crate) fn run(chosen: &[&str]) -> Result {
+    let names = STEPS.map(|(name, _)| name);
+    if let Some(unknown) = chosen.iter().find(|name| !names.contains(name)) {
+        return Err(
+            format!("there is no step `{unknown}`: choose from {}", names.join(", ")).into()
+        );
+    }
+    system::provide(&[
+        system::PKG_CONFIG,
+        system::ALSA_HEADERS,
+        system::SOXR_HEADERS,
+        system::SOX,
+        system::FFMPEG,
+        system::RECORDED_VOICES,
+        system::PULSEAUDIO,
+        system::ALSA_PULSE_PLUGIN,
+    ])?;
+
+    let mut failures = Vec::new();
+    for (name, step) in STEPS.iter().filter(|(name, _)| chosen.is_empty() || chosen.contains(name))
+    {
+        eprintln!("\n== {name}");
+        let start = Instant::now();
+        let outcome = step();
+        let verdict = if outcome.is_ok() { "passed" } else { "FAILED" };
+        eprintln!("== {name} {verdict} in {:.0} s", start.elapsed().as_secs_f64());
+        failures.extend(outcome.err().map(|error| format!("{name}: {error}")));
+    }
+    all_clear(&failures)
+}
+
+/// An error that lists the `problems`, if there are any.
+fn all_clear(problems: &[String]) -> Result {
+    if problems.is_empty() { Ok(()) } else { Err(problems.join("\n").into()) }
+}
+
+fn build_docs() -> Result {
+    cargo("doc --locked --no-deps --features stream-core/test-kit,io-cpal/test-kit")
+        .env("RUSTDOCFLAGS", "--deny warnings")
+        .run()
+}
+
+/// Examples named `play_*` need a device, and are only built.
+fn run_examples() -> Result {
+    cargo(&format!("build {WITHOUT_PEERS} --examples")).run()?;
+    let (metadata, scratch) = (Metadata::of_workspace()?, tempfile::tempdir()?);
+    let failures =
+        metadata.examples().filter(|name| !name.starts_with("play_")).filter_map(|name| {
+            let example = metadata.program(&format!("debug/examples/{name}"));
+            Command::new(example).current_dir(&scratch).run().err().map(|error| error.to_string())
+        });
+    all_clear(&failures.collect::<Vec<_>>())
+}
