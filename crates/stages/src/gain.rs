@@ -56,6 +56,12 @@ impl Ramp {
         self.duration
     }
 
+    /// The same shape with another length.
+    #[must_use]
+    pub fn with_duration(self, duration: impl Into<Seconds>) -> Self {
+        Self::new(duration.into(), self.curve)
+    }
+
     fn new(duration: Seconds, curve: Curve) -> Self {
         Self { duration: duration.max(Seconds::ZERO), curve }
     }

@@ -252,6 +252,10 @@ impl PipelineStage for Player {
         }
     }
 
+    fn is_random_access(&self) -> bool {
+        true
+    }
+
     fn reset(&mut self) {
         self.look_ahead.reset();
     }

@@ -30,7 +30,7 @@ pub(super) fn route(
                 match source.speaker(channel) {
                     Some(speaker) => {
                         place(speaker, 1.0, source, dest, &mut |to, gain| {
-                            connect(channel, to, gain)
+                            connect(channel, to, gain);
                         });
                     }
                     None if channel < dest_count && dest.speaker(channel).is_none_or(is_free) => {

@@ -1,0 +1,136 @@
+//! What a mixer's edges share: the sum, working space, and the facts of the mixer.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use stream_core::{
+    AudioBuffer, Format, MixJobContext, MixThreadId, PacketTags, Produced, SamplesMut,
+};
+use timeline_core::{ClockId, Timeline};
+
+use super::When;
+use super::control::Controls;
+use super::schedule::Moment;
+
+/// All that an edge needs in order to mix.
+pub(super) struct Job<'a> {
+    pub(super) ctx: &'a mut MixJobContext,
+    pub(super) setting: &'a Setting,
+    pub(super) bus: &'a mut Bus,
+    pub(super) scratch: &'a mut Scratch,
+}
+
+/// The facts of a mixer that its edges go by.
+pub(super) struct Setting {
+    pub(super) format: Format,
+    /// The mixer's timeline, or its last one while it is stopped.
+    pub(super) timeline: Timeline,
+    pub(super) clock: Option<ClockId>,
+    pub(super) presentation_delay: Duration,
+    pub(super) thread: Option<MixThreadId>,
+    pub(super) controls: Controls,
+    /// Whether there has been a job. Until then, nothing is late.
+    pub(super) has_begun: bool,
+}
+
+impl Setting {
+    pub(super) fn new(format: Format) -> Self {
+        Self {
+            format,
+            timeline: Timeline::new(format.rate()),
+            clock: None,
+            presentation_delay: Duration::ZERO,
+            thread: None,
+            controls: Controls::new(),
+            has_begun: false,
+        }
+    }
+
+    /// Where `when` falls, if `next_frame` is the first that can still be changed.
+    pub(super) fn moment(&self, when: When, next_frame: i64) -> Moment {
+        let position = match when {
+            When::Now => next_frame.into(),
+            When::At(time) => self.timeline.frame_at(time),
+        };
+        Moment::new(position, self.has_begun.then_some(next_frame))
+    }
+}
+
+/// The sum for the frames from `first_frame` on. It is zero outside `sounding`.
+pub(super) struct Bus {
+    samples: AudioBuffer,
+    first_frame: i64,
+    sounding: Range<usize>,
+    tags: Option<PacketTags>,
+    /// Working space for the gain of each frame: of a source, and of one of its routes.
+    pub(super) frame_gains: AudioBuffer,
+}
+
+impl Bus {
+    /// The most frames mixed at once. A stereo sum and source then fit the first-level cache.
+    pub(super) const FRAME_COUNT: usize = 1024;
+
+    pub(super) fn new(format: Format) -> Self {
+        Self {
+            samples: AudioBuffer::new(format.channel_count(), Self::FRAME_COUNT),
+            first_frame: 0,
+            sounding: 0..0,
+            tags: None,
+            frame_gains: AudioBuffer::new(2, Self::FRAME_COUNT),
+        }
+    }
+
+    pub(super) fn begin(&mut self, first_frame: i64) {
+        if self.tags.take().is_some() {
+            self.samples.slice_mut(self.sounding.clone()).fill(0.0);
+        }
+        self.first_frame = first_frame;
+    }
+
+    /// Notes that audio with `tags` is going into these frames. Lends them, and the working space.
+    #[inline]
+    pub(super) fn claim(
+        &mut self,
+        frames: Range<i64>,
+        tags: PacketTags,
+    ) -> (SamplesMut<'_>, &mut AudioBuffer) {
+        let [start, end] = [frames.start, frames.end].map(|it| (it - self.first_frame) as usize);
+        (self.sounding, self.tags) = match self.tags {
+            None => (start..end, Some(tags)),
+            Some(old) => {
+                (self.sounding.start.min(start)..self.sounding.end.max(end), Some(old.join(tags)))
+            }
+        };
+        (self.samples.slice_mut(start..end), &mut self.frame_gains)
+    }
+
+    /// The frames that are not silent. They are cached, because they cannot be mixed twice.
+    pub(super) fn packet(&self) -> Option<Produced> {
+        let start = self.first_frame + self.sounding.start as i64;
+        Some(Produced::cached(start, self.sounding.len()).with_tags(self.tags?))
+    }
+
+    #[inline]
+    pub(super) fn channel(&self, index: usize) -> &[f32] {
+        self.samples.slice(self.sounding.clone()).channel(index)
+    }
+}
+
+/// Room for one source's samples on their way to the bus, whatever its number of channels.
+pub(super) struct Scratch(AudioBuffer);
+
+impl Scratch {
+    const SAMPLE_COUNT: usize = 8 * Bus::FRAME_COUNT;
+
+    pub(super) fn new() -> Self {
+        Self(AudioBuffer::new(1, Self::SAMPLE_COUNT))
+    }
+
+    /// Lends as many of `frame_count` frames as fit.
+    #[inline]
+    pub(super) fn lend(&mut self, channel_count: usize, frame_count: usize) -> SamplesMut<'_> {
+        let frame_count = frame_count.min(Self::SAMPLE_COUNT / channel_count);
+        let samples = &mut self.0.channel_mut(0)[..channel_count * frame_count];
+        SamplesMut::from_planar(samples, channel_count)
+    }
+}

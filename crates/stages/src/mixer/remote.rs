@@ -1,0 +1,221 @@
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use rtrb::{Consumer, Producer, PushError, RingBuffer};
+use stream_core::{Decibels, Format, ReadableStream};
+use timeline_core::Timeline;
+
+use super::desk::Desk;
+use super::edge::Edge;
+use super::schedule::Command;
+use super::{
+    AddError, Change, FinishedSource, GainControl, MixerError, SourceHandle, SourceOptions, When,
+};
+use crate::gain::Ramp;
+
+/// How much a mixer on an audio thread can hold. All the room is made beforehand.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct Capacity {
+    source_count: usize,
+    command_count: usize,
+}
+
+impl Capacity {
+    pub(super) const UNLIMITED: Self = Self { source_count: usize::MAX, command_count: usize::MAX };
+    const MAX_COUNT: usize = 1 << 20;
+
+    /// Room for 1,024 sources and 4,096 pending commands.
+    pub const fn new() -> Self {
+        Self { source_count: 1024, command_count: 4096 }
+    }
+
+    /// Room for this many sources, up to 2²⁰, including those that are paused or yet to start.
+    pub fn sources(self, count: usize) -> Self {
+        Self { source_count: count.min(Self::MAX_COUNT), ..self }
+    }
+
+    /// Room for this many commands, up to 2²⁰, that have been sent and are not yet due.
+    pub fn commands(self, count: usize) -> Self {
+        Self { command_count: count.min(Self::MAX_COUNT), ..self }
+    }
+
+    pub(super) fn source_count(self) -> usize {
+        self.source_count
+    }
+
+    pub(super) fn command_count(self) -> usize {
+        self.command_count
+    }
+}
+
+impl Default for Capacity {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// Controls a [`Mixer`](super::Mixer) that is being read on another thread, which never waits for it.
+///
+/// Finished sources come back here to be freed, and count against the capacity until they are
+/// [taken](Self::take_finished). The mixer has no end until the remote is closed or dropped.
+pub struct MixerRemote {
+    desk: Desk,
+    outbox: Producer<Message>,
+    finished: Consumer<Box<Edge>>,
+    closed: Arc<AtomicBool>,
+}
+
+/// The mixer's end of the queues.
+pub(super) struct Link {
+    inbox: Consumer<Message>,
+    finished: Producer<Box<Edge>>,
+    closed: Arc<AtomicBool>,
+}
+
+pub(super) enum Message {
+    Add(Box<Edge>),
+    Command(Command),
+}
+
+/// Both queues have room for all that the desk lets through, so a push never fails.
+pub(super) fn connect(desk: Desk, capacity: Capacity) -> (MixerRemote, Link) {
+    let (outbox, inbox) = RingBuffer::new(capacity.source_count + capacity.command_count);
+    let (finished_in, finished_out) = RingBuffer::new(capacity.source_count);
+    let closed = Arc::new(AtomicBool::new(false));
+    (
+        MixerRemote { desk, outbox, finished: finished_out, closed: closed.clone() },
+        Link { inbox, finished: finished_in, closed },
+    )
+}
+
+impl MixerRemote {
+    /// The mixer's format.
+    pub fn format(&self) -> Format {
+        self.desk.format()
+    }
+
+    /// The number of sources, including finished ones that have not been taken.
+    pub fn source_count(&self) -> usize {
+        self.desk.source_count()
+    }
+
+    /// Adds a source, as [`Mixer::add`](super::Mixer::add) does. To remove it, send
+    /// [`Change::Stop`] and take it when it has finished.
+    ///
+    /// # Errors
+    /// As there, and if the mixer is gone or this remote is closed. The error gives the source back.
+    pub fn add(
+        &mut self,
+        source: impl Into<ReadableStream>,
+        options: SourceOptions,
+    ) -> Result<SourceHandle, AddError> {
+        if self.is_disconnected() || self.closed.load(Ordering::Relaxed) {
+            return Err(AddError::new(MixerError::Disconnected, source.into()));
+        }
+        let edge = self.desk.admit(source.into(), options, &Timeline::new(self.format().rate()))?;
+        let handle = edge.handle();
+        self.send(Message::Add(edge));
+        Ok(handle)
+    }
+
+    /// Makes a change to a source, as [`Mixer::change`](super::Mixer::change) does.
+    ///
+    /// # Errors
+    /// As there, and if the mixer is gone.
+    pub fn change(
+        &mut self,
+        source: &SourceHandle,
+        when: impl Into<When>,
+        change: Change,
+    ) -> Result<(), MixerError> {
+        self.order(|desk| desk.order_change(source, when.into(), change))
+    }
+
+    /// Makes a shared gain, as [`Mixer::add_gain_control`](super::Mixer::add_gain_control) does.
+    ///
+    /// # Errors
+    /// As there, and if the mixer is gone.
+    pub fn add_gain_control(&mut self, gain: Decibels) -> Result<GainControl, MixerError> {
+        let control = self.desk.new_control()?;
+        self.set_gain_control(&control, When::Now, gain, Ramp::STEP)?;
+        Ok(control)
+    }
+
+    /// Changes a shared gain, as [`Mixer::set_gain_control`](super::Mixer::set_gain_control) does.
+    ///
+    /// # Errors
+    /// As there, and if the mixer is gone.
+    pub fn set_gain_control(
+        &mut self,
+        control: &GainControl,
+        when: impl Into<When>,
+        gain: Decibels,
+        ramp: Ramp,
+    ) -> Result<(), MixerError> {
+        self.order(|desk| desk.order_gain(control, when.into(), gain, ramp))
+    }
+
+    /// Takes a source that has ended, been stopped or failed, oldest first.
+    pub fn take_finished(&mut self) -> Option<FinishedSource> {
+        Some(self.desk.dismiss(self.finished.pop().ok()?))
+    }
+
+    /// Says that no more sources will be added, so the mixer ends with the last one that it has.
+    pub fn close(&mut self) {
+        self.closed.store(true, Ordering::Release);
+    }
+
+    /// Whether the mixer has been dropped.
+    pub fn is_disconnected(&self) -> bool {
+        self.outbox.is_abandoned()
+    }
+
+    fn order(
+        &mut self,
+        order: impl FnOnce(&Desk) -> Result<Command, MixerError>,
+    ) -> Result<(), MixerError> {
+        if self.is_disconnected() {
+            return Err(MixerError::Disconnected);
+        }
+        self.send(Message::Command(order(&self.desk)?));
+        Ok(())
+    }
+
+    fn send(&mut self, message: Message) {
+        let sent = self.outbox.push(message);
+        debug_assert!(sent.is_ok(), "the desk let through more than the queue holds");
+    }
+}
+
+impl Drop for MixerRemote {
+    fn drop(&mut self) {
+        self.close();
+    }
+}
+
+impl fmt::Debug for MixerRemote {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("MixerRemote").field("format", &self.format()).finish_non_exhaustive()
+    }
+}
+
+impl Link {
+    /// Whether a source may still arrive.
+    pub(super) fn is_open(&self) -> bool {
+        !self.closed.load(Ordering::Acquire) || !self.inbox.is_empty()
+    }
+
+    pub(super) fn message_count(&self) -> usize {
+        self.inbox.slots()
+    }
+
+    pub(super) fn receive(&mut self) -> Option<Message> {
+        self.inbox.pop().ok()
+    }
+
+    pub(super) fn send_back(&mut self, edge: Box<Edge>) -> Result<(), Box<Edge>> {
+        self.finished.push(edge).map_err(|PushError::Full(edge)| edge)
+    }
+}
