@@ -21,7 +21,7 @@ fn effects_and_closures_conform() {
         assert_conforms(stereo(), || Taps::delay(700).in_blocks(block));
         assert_conforms(mono(), || Taps::echo(33).in_blocks(block));
     }
-    assert_conforms(stereo(), || |mut samples: SamplesMut<'_>| samples.channel_mut(1).fill(0.125));
+    assert_conforms(stereo(), || |mut samples: SamplesMut<'_>| samples.channel_mut(1).fill(0.0));
 }
 
 #[test]
