@@ -119,7 +119,8 @@ impl Mixer {
     }
 
     fn skip_until(&mut self, ctx: &mut MixJobContext, end: i64) {
-        self.cursor = Some(self.cursor.unwrap_or(end.min(self.schedule.next_frame())));
+        // A first job has no span behind it, and one frame is enough to bring the sources along.
+        self.cursor.get_or_insert((end - 1).min(self.schedule.next_frame()));
         self.run_until(ctx, end, |edge, frames, job| edge.skip(frames, job));
     }
 

@@ -7,6 +7,8 @@ static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisable
 mod biquad;
 #[cfg(feature = "channel-map")]
 mod channel_map_filter;
+#[cfg(feature = "channel-map")]
+mod channel_matrix;
 #[cfg(feature = "convolver")]
 mod convolver;
 #[cfg(feature = "effect")]
@@ -18,6 +20,10 @@ mod gain_filter;
 mod limiter;
 #[cfg(any(feature = "packet-queue", feature = "ring-buffer", feature = "splitter"))]
 mod live_support;
+#[cfg(feature = "meter")]
+mod meter;
+#[cfg(all(feature = "mixer", feature = "player"))]
+mod mixer;
 #[cfg(feature = "packet-queue")]
 mod packet_queue;
 #[cfg(feature = "player")]
