@@ -113,10 +113,14 @@ impl SinkHandle {
         self.input().as_ref().map(|input| input.device.clone())
     }
 
+    /// How many frames have been heard since the format was set.
+    pub fn heard_frame_count(&self) -> u64 {
+        self.input().as_ref().map_or(0, |input| input.progress.heard(&input.device))
+    }
+
     /// How many frames have been given to the sink and not yet heard.
     pub fn buffered_frame_count(&self) -> u64 {
-        let input = self.input();
-        input.as_ref().map_or(0, |input| input.progress.unheard(input.device.current_frame()))
+        self.input().as_ref().map_or(0, |input| input.progress.unheard(&input.device))
     }
 
     /// How often the input has come too late, since the format was set.

@@ -30,10 +30,14 @@ pub(super) struct Progress {
 }
 
 impl Progress {
-    pub(super) fn unheard(&self, heard_frame: i64) -> u64 {
+    /// Silence that the device still holds from an underflow makes this too low for a moment.
+    pub(super) fn heard(&self, device: &DeviceHandle) -> u64 {
         let read = self.read.load(Acquire);
-        let in_device = (self.audio_end.load(Relaxed) - heard_frame).max(0) as u64;
-        self.written.load(Relaxed).saturating_sub(read) + in_device.min(read)
+        read.saturating_sub((self.audio_end.load(Relaxed) - device.current_frame()).max(0) as u64)
+    }
+
+    pub(super) fn unheard(&self, device: &DeviceHandle) -> u64 {
+        self.written.load(Relaxed).saturating_sub(self.heard(device))
     }
 
     pub(super) fn underflow_count(&self) -> u64 {

@@ -36,6 +36,7 @@ fn k5_all_that_was_pushed_is_heard_by_the_end_of_the_stream_also_across_a_loss()
         device.plug_in(mono(48_000));
         push(&mut sink, mono(48_000), &samples[30_000..], true).unwrap();
         assert_eq!(sink.handle().buffered_frame_count(), 0);
+        assert_eq!(sink.handle().heard_frame_count(), 50_000);
         drop(sink);
     });
     assert!(sounds(&device) == samples);
