@@ -13,7 +13,7 @@ pub(crate) use self::pcm::Pcm;
 use crate::audio::Audio;
 use crate::info::FileInfo;
 use crate::input::{Input, MAX_READ_LEN};
-use crate::warning::{FileWarningKind, Warnings};
+use crate::warning::Warnings;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Coding {
@@ -30,8 +30,8 @@ pub(crate) struct BlockAudio {
     scratch: Vec<u8>,
     /// The ADPCM block that `scratch` holds.
     decoded_block: Option<u64>,
-    /// Damage before this block has been reported.
-    first_unreported_block: u64,
+    /// The exchanges of channels that put them in the order of their speakers.
+    swaps: Vec<(usize, usize)>,
 }
 
 impl BlockAudio {
@@ -43,10 +43,22 @@ impl BlockAudio {
             frame_count: 0,
             scratch: Vec::new(),
             decoded_block: None,
-            first_unreported_block: 0,
+            swaps: Vec::new(),
         };
         audio.frame_count = audio.frames_in(audio.len());
         audio
+    }
+
+    /// Has the channels read in the order of `speakers`, which has a mask for each of the file's.
+    #[cfg(any(feature = "aiff", feature = "caf"))]
+    pub(crate) fn sort_channels(&mut self, mut speakers: Vec<u32>) {
+        for place in 0..speakers.len() {
+            let least = (place..speakers.len()).min_by_key(|&channel| speakers[channel]);
+            if let Some(channel) = least.filter(|&channel| channel != place) {
+                speakers.swap(place, channel);
+                self.swaps.push((place, channel));
+            }
+        }
     }
 
     /// Ends the audio at the length that the file states, if that only drops the padding of the
@@ -62,18 +74,16 @@ impl BlockAudio {
 
     /// Warns if there are fewer bytes than the file states, or they end inside a frame.
     pub(crate) fn check_len(&self, stated_len: Option<u64>, warnings: &mut Warnings) {
-        let stated_count = stated_len.map(|len| self.frames_in(len));
-        let ends_inside_frame = match self.coding {
+        match self.coding {
             Coding::Pcm(pcm) => {
-                let rest_len = self.len() % self.frame_len(pcm) as u64;
-                // With no stated length, one byte that makes the length even is the pad byte.
-                let is_pad = stated_len.is_none() && rest_len == 1 && self.len().is_multiple_of(2);
-                rest_len > 0 && !is_pad
+                warnings.check_pcm_len(self.len(), stated_len, self.frame_len(pcm) as u64);
             }
-            Coding::Adpcm(_) => false,
-        };
-        if ends_inside_frame || stated_count > Some(self.frames_in(self.len())) {
-            warnings.truncated(self.frame_count, stated_count);
+            Coding::Adpcm(adpcm) => {
+                let stated_count = stated_len.map(|len| adpcm.frames_in(len));
+                if stated_count > Some(adpcm.frames_in(self.len())) {
+                    warnings.truncated(self.frame_count, stated_count);
+                }
+            }
         }
     }
 
@@ -101,11 +111,10 @@ impl BlockAudio {
     ) -> io::Result<()> {
         let offset = self.bytes.start + block * adpcm.block_len();
         let bytes = input.bytes(offset, adpcm.block_len().min(self.bytes.end - offset) as usize)?;
-        if !adpcm.decode(bytes, &mut self.scratch) && block >= self.first_unreported_block {
+        if !adpcm.decode(bytes, &mut self.scratch) {
             let first_frame = block * adpcm.block_frame_count();
             let frame_count = adpcm.block_frame_count().min(self.frame_count - first_frame);
-            warnings.push(FileWarningKind::DamagedPackets { first_frame, frame_count });
-            self.first_unreported_block = block + 1;
+            warnings.damaged(first_frame, frame_count);
         }
         self.decoded_block = Some(block);
         Ok(())
@@ -135,8 +144,14 @@ impl Audio for BlockAudio {
                 let frame_count = dest.frame_count().min(MAX_READ_LEN / frame_len);
                 let offset = self.bytes.start + frame * frame_len as u64;
                 let bytes = input.bytes(offset, frame_count * frame_len)?;
-                let dest = dest.slice_mut(..frame_count);
-                warnings.non_finite(pcm.decode(bytes, &mut self.scratch, dest));
+                let mut dest = dest.slice_mut(..frame_count);
+                warnings.non_finite(pcm.decode(bytes, &mut self.scratch, dest.slice_mut(..)));
+                for &(earlier, later) in &self.swaps {
+                    dest.with_slices(|channels| {
+                        let (before, rest) = channels.split_at_mut(later);
+                        before[earlier].swap_with_slice(rest[0]);
+                    });
+                }
                 Ok(frame_count)
             }
             Coding::Adpcm(adpcm) => {

@@ -112,6 +112,12 @@ impl FileErrorKind {
     pub(crate) fn malformed(format: &'static str, reason: &'static str) -> Self {
         Self::Malformed { format, reason }
     }
+
+    /// For a codec that is known by a four-character code.
+    #[cfg(any(feature = "aiff", feature = "caf", feature = "symphonia"))]
+    pub(crate) fn unsupported_id(id: [u8; 4]) -> Self {
+        Self::UnsupportedCodec { codec: format!("`{}`", id.escape_ascii()) }
+    }
 }
 
 impl From<FileError> for StreamError {

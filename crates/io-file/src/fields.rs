@@ -23,6 +23,10 @@ impl<'a> Fields<'a> {
         Self::new(bytes, ByteOrder::Little)
     }
 
+    pub(crate) fn big(bytes: &'a [u8]) -> Self {
+        Self::new(bytes, ByteOrder::Big)
+    }
+
     /// An unsigned integer of up to 8 bytes.
     pub(crate) fn uint(self, offset: usize, len: usize) -> u64 {
         let bytes = self.rest(offset).get(..len).unwrap_or_default().iter();
@@ -57,4 +61,11 @@ impl<'a> Fields<'a> {
     pub(crate) fn rest(self, offset: usize) -> &'a [u8] {
         self.bytes.get(offset..).unwrap_or_default()
     }
+}
+
+/// What follows the first `marker` in `bytes`.
+#[cfg(feature = "symphonia")]
+pub(crate) fn after<'a>(bytes: &'a [u8], marker: &[u8]) -> Option<&'a [u8]> {
+    let index = bytes.windows(marker.len()).position(|window| window == marker)?;
+    Some(&bytes[index + marker.len()..])
 }

@@ -64,18 +64,34 @@ impl Input {
         Ok(self.bytes(offset, N)?.try_into().ok())
     }
 
-    /// The first offset in `start..end` whose byte passes `test`.
+    /// A copy of as much of `range` as the file has, made without enlarging the window.
+    #[cfg(any(feature = "aiff", feature = "caf", feature = "symphonia"))]
+    pub(crate) fn copy(&mut self, range: std::ops::Range<u64>) -> io::Result<Vec<u8>> {
+        let (mut copy, end) = (Vec::new(), range.end.min(self.len));
+        for offset in (range.start..end).step_by(MAX_READ_LEN) {
+            copy.extend(self.bytes(offset, (end - offset).min(MAX_READ_LEN as u64) as usize)?);
+        }
+        Ok(copy)
+    }
+
+    /// The first offset in `start..end` that holds `byte`.
+    #[cfg(feature = "symphonia")]
+    pub(crate) fn find_byte(&mut self, start: u64, end: u64, byte: u8) -> io::Result<Option<u64>> {
+        self.find(start, end, |bytes| memchr::memchr(byte, bytes))
+    }
+
+    /// The first offset in `start..end` that `search` finds, as it is given piece after piece.
     pub(crate) fn find(
         &mut self,
         mut start: u64,
         end: u64,
-        test: impl Fn(u8) -> bool,
+        search: impl Fn(&[u8]) -> Option<usize>,
     ) -> io::Result<Option<u64>> {
         while start < end.min(self.len) {
             self.bytes(start, 1)?;
             let bytes = &self.buffer[(start - self.buffer_offset) as usize..self.filled_len];
             let bytes = &bytes[..(end - start).min(bytes.len() as u64) as usize];
-            match bytes.iter().position(|&byte| test(byte)) {
+            match search(bytes) {
                 Some(index) => return Ok(Some(start + index as u64)),
                 None => start += bytes.len() as u64,
             }

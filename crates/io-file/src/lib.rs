@@ -2,12 +2,16 @@
 
 mod audio;
 mod blocks;
+#[cfg(feature = "symphonia")]
+mod codec;
 mod container;
 mod error;
 mod fields;
 mod info;
 mod input;
 mod load;
+#[cfg(feature = "symphonia")]
+mod packets;
 mod reader;
 mod streamed;
 mod warning;
@@ -15,7 +19,7 @@ mod writer;
 
 pub use error::{FileError, FileErrorKind};
 pub use info::FileInfo;
-pub use reader::FileReader;
+pub use reader::{FileReader, PipeReader};
 pub use streamed::StreamedResource;
 pub use warning::{FileWarning, FileWarningKind};
 pub use writer::{WavOptions, WavReport, WavWriter};

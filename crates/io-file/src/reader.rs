@@ -1,3 +1,5 @@
+mod pipe;
+
 use std::fmt;
 use std::fs::File;
 use std::io::{self, Cursor, Read, Seek, Write};
@@ -5,6 +7,7 @@ use std::path::Path;
 
 use stream_core::{AudioBuffer, Chunk, Format, SamplesMut, Source, StreamError};
 
+pub use self::pipe::PipeReader;
 use crate::audio::Audio;
 use crate::container;
 use crate::error::{FileError, FileErrorKind};
@@ -91,7 +94,8 @@ impl FileReader {
     }
 
     /// Reads a pipe to its end, into a temporary file with no name, so that it has a length and can
-    /// seek. `name` stands for it in errors and warnings.
+    /// seek. `name` stands for it in errors and warnings. To start before the pipe ends, use a
+    /// [`PipeReader`].
     ///
     /// # Errors
     /// If `pipe` or the temporary file fails, or there is no audio that is supported. What does not

@@ -1,3 +1,4 @@
+use std::collections::BTreeSet;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
@@ -100,11 +101,13 @@ impl fmt::Display for FileWarningKind {
 pub(crate) struct Warnings {
     path: PathBuf,
     list: Vec<FileWarning>,
+    /// The first frames of the damaged packets, so that one that is read again counts once.
+    damaged_frames: BTreeSet<u64>,
 }
 
 impl Warnings {
     pub(crate) fn new(path: PathBuf) -> Self {
-        Self { path, list: Vec::new() }
+        Self { path, list: Vec::new(), damaged_frames: BTreeSet::new() }
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -137,6 +140,22 @@ impl Warnings {
     pub(crate) fn truncated(&mut self, frame_count: u64, stated_frame_count: Option<u64>) {
         let stated_frame_count = stated_frame_count.filter(|&stated| stated > frame_count);
         self.push(FileWarningKind::Truncated { frame_count, stated_frame_count });
+    }
+
+    /// Warns if `len` bytes of PCM are fewer than the file states, or end inside a frame.
+    pub(crate) fn check_pcm_len(&mut self, len: u64, stated_len: Option<u64>, frame_len: u64) {
+        let stated_count = stated_len.map(|len| len / frame_len);
+        // With no stated length, one byte that makes the length even is the pad byte.
+        let is_pad = stated_len.is_none() && len % frame_len == 1 && len.is_multiple_of(2);
+        if !(len.is_multiple_of(frame_len) || is_pad) || stated_count > Some(len / frame_len) {
+            self.truncated(len / frame_len, stated_count);
+        }
+    }
+
+    pub(crate) fn damaged(&mut self, first_frame: u64, frame_count: u64) {
+        if self.damaged_frames.insert(first_frame) {
+            self.push(FileWarningKind::DamagedPackets { first_frame, frame_count });
+        }
     }
 
     pub(crate) fn non_finite(&mut self, sample_count: u64) {

@@ -20,6 +20,13 @@ pub(super) fn skip(input: &mut Input, mut offset: u64) -> io::Result<u64> {
     }
 }
 
+/// As [`skip`], for the seam between two files that were joined, where an `ID3v1` tag may be too.
+#[cfg(feature = "symphonia")]
+pub(super) fn skip_between(input: &mut Input, offset: u64) -> io::Result<u64> {
+    let offset = skip(input, offset)?;
+    if input.bytes(offset, 3)? == b"TAG" { skip(input, offset + ID3V1_LEN) } else { Ok(offset) }
+}
+
 /// Where the tags at the end of the file start, which is no earlier than `start`.
 pub(super) fn end_of_content(input: &mut Input, start: u64) -> io::Result<u64> {
     let mut end = input.len();
@@ -53,4 +60,17 @@ fn ape_len(bytes: &[u8]) -> Option<u64> {
     let fields = Fields::little(bytes.strip_prefix(b"APETAGEX")?);
     let header_len = if fields.u32(12) >> 31 == 0 { 0 } else { APE_HEADER_LEN };
     Some(u64::from(fields.u32(4)).max(APE_HEADER_LEN) + header_len)
+}
+
+/// The encoder delay and the true frame count from an `iTunSMPB` comment anywhere in `bytes`.
+#[cfg(feature = "symphonia")]
+pub(super) fn itunes_gapless(bytes: &[u8]) -> Option<(u64, u64)> {
+    // The value is " 00000000 DELAY PADDING COUNT ..." in hexadecimal.
+    let value = crate::fields::after(bytes, b"iTunSMPB")?;
+    let value = crate::fields::after(&value[..value.len().min(128)], b"00000000 ")?;
+    let mut numbers = value
+        .split(|byte| !byte.is_ascii_hexdigit())
+        .map(|digits| u64::from_str_radix(str::from_utf8(digits).ok()?, 16).ok());
+    let (delay, count) = (numbers.next()??, numbers.nth(1)??);
+    (count > 0).then_some((delay, count))
 }

@@ -3,10 +3,12 @@
 mod chunks;
 mod extent;
 mod fmt;
+mod pipe;
 
 use self::chunks::{Chunk, Dialect};
 use self::extent::Extent;
 use self::fmt::Fmt;
+pub(crate) use self::pipe::PipeHead;
 use crate::audio::Audio;
 use crate::blocks::BlockAudio;
 use crate::error::FileErrorKind;
@@ -37,11 +39,18 @@ pub(super) fn parse(
     let outline = Outline::read(input, dialect, start)?;
     let malformed = |reason| FileErrorKind::malformed("WAV", reason);
     let fmt = outline.fmt.ok_or(malformed("it has no `fmt ` chunk to say what its audio is"))?;
-    let fmt = input.bytes(fmt.body, fmt.len.min(FMT_LEN) as usize)?;
-    let fmt = Fmt::parse(fmt, dialect.byte_order())?;
+    let fmt = read_fmt(input, dialect, fmt)?;
     let format = fmt.format()?;
     let data = outline.data.ok_or(malformed("it has no `data` chunk"))?;
     let extent = Extent::of(input, dialect, data)?;
+
+    #[cfg(feature = "symphonia")]
+    if fmt.is_mpeg() {
+        return match super::mpeg::parse_range(input, extent.bytes, None, warnings) {
+            Err(FileErrorKind::NotAudio) => Err(fmt.unsupported()),
+            result => result,
+        };
+    }
 
     let coding = fmt.coding(input, &extent.bytes)?;
     let mut audio = BlockAudio::new(format, coding, extent.bytes.clone());
@@ -53,6 +62,10 @@ pub(super) fn parse(
         warnings.push(FileWarningKind::StrayBytes { byte_count: extent.stray_len });
     }
     Ok(Box::new(audio))
+}
+
+fn read_fmt(input: &mut Input, dialect: Dialect, chunk: Chunk) -> Result<Fmt, FileErrorKind> {
+    Fmt::parse(input.bytes(chunk.body, chunk.len.min(FMT_LEN) as usize)?, dialect.byte_order())
 }
 
 impl Outline {

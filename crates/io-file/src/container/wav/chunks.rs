@@ -103,7 +103,8 @@ impl Dialect {
         mut start: u64,
     ) -> io::Result<Option<Chunk>> {
         let end = start.saturating_add(MAX_SEARCH_LEN);
-        while let Some(offset) = input.find(start, end, |byte| matches!(byte, b'f' | b'd'))? {
+        let search = |bytes: &[u8]| bytes.iter().position(|byte| matches!(byte, b'f' | b'd'));
+        while let Some(offset) = input.find(start, end, search)? {
             if let Some(chunk) = self.chunk_at(input, offset)?
                 && matches!(&chunk.id, b"fmt " | b"data")
                 // In a comment, the word "data" is followed by text and not by a size.

@@ -54,7 +54,7 @@ impl Extent {
 
 /// Whether a size is one that tools write before they know the real one: 0, or just under or at
 /// 2 GiB (`GStreamer` 0x7FFF0000, SoX 0x7FFFF000, arecord 0x80000000), 4 GiB or 2^63.
-fn is_placeholder(len: u64) -> bool {
+pub(super) fn is_placeholder(len: u64) -> bool {
     matches!(len, 0 | 0x7FFF_0000..=0x8000_0000 | 0xFFFF_0000..=0xFFFF_FFFF | 0x7FFF_FFFF_FFFF_0000..)
 }
 

@@ -81,7 +81,7 @@ impl Fmt {
         let len = self.sample_len();
         let pcm = match self.tag {
             PCM if len == 1 => Some(Pcm::Unsigned8),
-            PCM if len == 4 && self.bits <= 24 && is_low_24(input, data)? => Some(Pcm::Low24),
+            PCM if self.has_spare_byte() && is_low_24(input, data)? => Some(Pcm::Low24),
             PCM if self.valid_bits > 0 => Pcm::signed(len, self.valid_bits, self.order),
             PCM => Pcm::signed(len, self.bits, self.order),
             FLOAT => Pcm::float(len, self.order)
@@ -93,6 +93,11 @@ impl Fmt {
             _ => None,
         };
         pcm.map(Coding::Pcm).ok_or_else(|| self.unsupported())
+    }
+
+    #[cfg(feature = "symphonia")]
+    pub(super) fn is_mpeg(self) -> bool {
+        matches!(self.tag, MPEG | MP3)
     }
 
     pub(super) fn unsupported(self) -> FileErrorKind {
@@ -109,6 +114,11 @@ impl Fmt {
             _ => String::new(),
         };
         FileErrorKind::UnsupportedCodec { codec: format!("WAV format tag {tag:#06x}{name}") }
+    }
+
+    /// Whether samples have 3 bytes in a space of 4, and the header does not say which.
+    pub(super) fn has_spare_byte(self) -> bool {
+        self.sample_len() == 4 && self.bits <= 24
     }
 
     fn adpcm(self, kind: AdpcmKind) -> Result<Coding, FileErrorKind> {
