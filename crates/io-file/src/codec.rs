@@ -116,12 +116,6 @@ impl Codec {
         Self::new(CodecKind::Mpeg { layer }, format, None, &[])
     }
 
-    pub(crate) fn vorbis(identification: &[u8], setup: &[u8]) -> Result<Self, FileErrorKind> {
-        let fields = Fields::little(identification);
-        let format = Format::new(fields.u32(12), ChannelLayout::with_count(fields.u8(11).into())?)?;
-        Self::new(CodecKind::Vorbis, format, None, &[identification, setup].concat())
-    }
-
     /// The frames in each packet, where the codec leaves no choice.
     pub(crate) fn fixed_packet_len(&self) -> Option<u32> {
         match self.kind {

@@ -27,7 +27,7 @@ const COMMITS_PER_SECOND: u32 = 4;
 /// | [`stream`](Self::stream) | is any [`Write`], and never seeks | the stream is cut short |
 ///
 /// A file has one format, so as a [`Sink`] it takes another only before its first frame. Frames
-/// count as written once they are taken: `set_input` never drops them. Timestamps are ignored.
+/// count as written once they are taken: `set_input` passes them on and never drops them. Timestamps are ignored.
 /// Nothing waits for the disk (`fsync`).
 pub struct WavWriter {
     path: PathBuf,
@@ -250,7 +250,7 @@ impl Sink for WavWriter {
                     writer.write_buffer(output)?;
                 }
             }
-            Ok(())
+            if writer.buffered_len > 0 { writer.write_buffer(output) } else { Ok(()) }
         })?)
     }
 
@@ -259,7 +259,9 @@ impl Sink for WavWriter {
     }
 
     fn process(&mut self, chunk: Chunk<'_>) -> Result<(), StreamError> {
-        self.set_input(chunk.format(), chunk.frame_count())?;
+        if chunk.format() != self.header.format() {
+            self.set_input(chunk.format(), chunk.frame_count())?;
+        }
         Ok(self.attempt(|writer, output| {
             writer.append(output, chunk.samples(), writer.options.dither && !chunk.is_gap())?;
             if chunk.is_end_of_stream() { writer.write_buffer(output) } else { Ok(()) }

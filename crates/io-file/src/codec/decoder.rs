@@ -56,6 +56,10 @@ impl Decoder {
             }
             Engine::Surround(surround) => surround.decode(packet, &mut self.planes).is_some(),
         };
+        if self.codec.kind == CodecKind::Alac && self.planes.len() > 6 {
+            // Symphonia has the surround pair last, as if it were at the sides.
+            self.planes[4..].rotate_right(2);
+        }
         // Not `all`, which would stop early and so not be vectorised.
         let is_finite = |plane: &Vec<f32>| plane.iter().fold(true, |all, x| all & x.is_finite());
         if is_decoded && self.planes.iter().all(is_finite) {

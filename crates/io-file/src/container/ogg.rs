@@ -197,9 +197,8 @@ impl Stream {
             let codec = Codec::flac(stream_info, flac::channel_mask(&packet))?;
             self.track = Some(Track::new(codec));
         } else if packet.starts_with(b"\x05vorbis") {
-            let codec = Codec::vorbis(&self.first_packet, &packet)?;
-            self.vorbis = Some(VorbisDurations::new(&codec)?);
-            self.track = Some(Track::new(codec));
+            let (codec, durations) = Codec::vorbis(&self.first_packet, packet)?;
+            (self.track, self.vorbis) = (Some(Track::new(codec)), Some(durations));
         }
         Ok(None)
     }

@@ -4,3 +4,19 @@
 static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisabler;
 
 mod streamed;
+//! Reading, writing and streaming files, tested through the public API.
+
+#[cfg(feature = "all-formats")]
+mod compressed;
+mod errors;
+mod matrix;
+mod mutation;
+mod reading;
+mod support;
+mod wav_codings;
+mod wav_structure;
+mod writing;
+mod writing_targets;
+
+#[global_allocator]
+static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisabler;
