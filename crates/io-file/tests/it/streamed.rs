@@ -1,5 +1,6 @@
 mod cache;
 mod disk;
+mod playback;
 mod waiting;
 
 use std::ops::Range;

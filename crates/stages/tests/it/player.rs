@@ -1,3 +1,5 @@
+#[cfg(feature = "mixer")]
+mod in_a_mixer;
 mod misses;
 mod programme;
 mod queue;
