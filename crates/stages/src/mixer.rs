@@ -30,6 +30,7 @@ mod bus;
 mod change;
 mod control;
 mod desk;
+mod drift;
 mod edge;
 mod error;
 mod handle;
@@ -49,6 +50,7 @@ use self::bus::{Bus, Scratch, Setting};
 pub use self::change::{Change, When};
 pub use self::control::GainControl;
 use self::desk::Desk;
+pub use self::drift::DriftStatus;
 pub use self::error::{AddError, MixerError};
 pub use self::handle::{FinishedSource, SourceHandle, SourceState};
 pub use self::options::SourceOptions;
@@ -67,6 +69,10 @@ use crate::gain::Ramp;
 ///
 /// Sources have timelines of their own. They follow a [re-timing](ReadableStream::retime) of the
 /// mixer, so a submix pauses and changes speed as one. A jump does not reach them (rule R11).
+///
+/// A source on another [clock](ReadableStream::clock) keeps its timeline on that clock, and the mixer
+/// steers its resampler to [follow the drift](SourceHandle::drift). For that, each job's context needs
+/// snapshots of both clocks.
 pub struct Mixer {
     desk: Desk,
     link: Option<Link>,

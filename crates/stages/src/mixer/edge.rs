@@ -2,13 +2,14 @@
 //!
 //! The [`Reader`] gets the source's samples for the mixer's frames, the [`Crossfade`] hides seeks,
 //! and the [`Fader`] scales the samples and routes them onto the bus. `transport` obeys commands,
-//! and `timelines` keeps the source's timeline and the mixer's in step.
+//! `timelines` keeps the source's timeline and the mixer's in step, and `steering` follows its clock.
 
 mod crossfade;
 mod fader;
 mod glide;
 mod reader;
 mod routes;
+mod steering;
 mod timelines;
 mod transport;
 
@@ -21,6 +22,7 @@ use timeline_core::{Rational, Seconds, Timeline, TimelineRate};
 use self::crossfade::Crossfade;
 use self::fader::Fader;
 use self::reader::Reader;
+use self::steering::Steering;
 use self::transport::{Motion, Transport};
 use super::bus::Job;
 use super::handle::{Facts, Status};
@@ -35,10 +37,13 @@ pub(super) struct Edge {
     wake_frame: i64,
     /// The next frame at which the transport has something to do by itself.
     event_frame: i64,
+    /// The next frame at which it checks the source's clock: `i64::MIN` at once, `i64::MAX` never.
+    steer_frame: i64,
     reader: Reader,
     fader: Fader,
     crossfade: Crossfade,
     transport: Transport,
+    steering: Option<Box<Steering>>,
     status: Arc<Status>,
     /// Kept for its start, and so that its gain controls are not given to others.
     options: SourceOptions,
@@ -97,6 +102,8 @@ impl Edge {
             id: facts.id,
             wake_frame: i64::MAX,
             event_frame: i64::MAX,
+            steer_frame: i64::MAX,
+            steering: source.clock().map(|clock| Steering::new(clock, facts.quality, step)),
             fader: Fader::new(&options, source.format().layout(), format),
             crossfade: Crossfade::new(source.format().channel_count(), format),
             reader: Reader::new(source, facts, position_at_zero, step),
@@ -150,7 +157,9 @@ impl Edge {
     pub(super) fn end_frame(&self) -> Option<i64> {
         match self.transport.motion {
             Motion::Finished { frame } => Some(frame),
-            Motion::Running { .. } if self.event_frame == i64::MAX => {
+            Motion::Running { .. }
+                if self.event_frame == i64::MAX && self.steer_frame != i64::MIN =>
+            {
                 Some(self.reader.end_frame()?.max(self.crossfade.end_frame()))
             }
             _ => None,
@@ -178,6 +187,7 @@ impl Edge {
 
     /// Lets `frames` go by unheard.
     pub(super) fn skip(&mut self, frames: Range<i64>, job: &mut Job<'_>) {
+        self.expect_skip(&frames);
         self.run(frames, job, |edge, frames, job| {
             edge.reader.skip_to(job.ctx, frames.end)?;
             Ok(edge.end_frame_by(frames.end))
@@ -197,8 +207,10 @@ impl Edge {
         while frame < frames.end {
             if frame >= self.event_frame {
                 self.handle_events(frame, job);
+            } else if frame >= self.steer_frame {
+                self.steer(frame, job);
             } else {
-                let end = frames.end.min(self.event_frame);
+                let end = frames.end.min(self.event_frame).min(self.steer_frame);
                 match work(self, frame..end, job) {
                     Ok(None) => {}
                     Ok(Some(last)) => self.finish(last.max(frame), job.setting),
@@ -236,7 +248,7 @@ impl Edge {
             let wanted = (frames.end - frame) as usize;
             let mut samples = job.scratch.lend(self.reader.channel_count(), wanted);
             let end = frame + samples.frame_count() as i64;
-            let tags = self.reader.render(job.ctx, job.setting, frame, samples.slice_mut(..))?;
+            let tags = self.reader.render(job.ctx, frame, samples.slice_mut(..))?;
             last = self.end_frame_by(end);
             let heard_end = last.unwrap_or(end);
             let tags = self.crossfade.apply(frame, samples.slice_mut(..), tags);

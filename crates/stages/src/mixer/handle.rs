@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicU8, AtomicU64, Ordering, fence};
 use stream_core::{ReadableStream, StreamError};
 use timeline_core::{Instant, Seconds, TimelineRate};
 
+use super::drift::{DriftGauge, DriftStatus};
 use crate::resampler::Quality;
 
 /// Names a source in a mixer, and tells any thread how it is doing. Dropping it changes nothing.
@@ -54,6 +55,12 @@ impl SourceHandle {
         Instant::from_nanos((position * 1e9).round() as i64).into()
     }
 
+    /// How the mixer is following the source's clock. It is `None` for a source on the mixer's own
+    /// clock, and until a job has had snapshots of both clocks.
+    pub fn drift(&self) -> Option<DriftStatus> {
+        self.0.drift.read()
+    }
+
     pub(super) fn id(&self) -> u64 {
         self.0.facts.id
     }
@@ -97,6 +104,7 @@ pub(super) struct Course {
 #[derive(Debug)]
 pub(super) struct Status {
     pub(super) facts: Facts,
+    pub(super) drift: DriftGauge,
     state: AtomicU8,
     /// Odd while `course` is being written.
     version: AtomicU64,
@@ -106,7 +114,13 @@ pub(super) struct Status {
 impl Status {
     pub(super) fn new(facts: Facts, state: SourceState) -> Self {
         let state = AtomicU8::new(state as u8);
-        Self { facts, state, version: AtomicU64::new(0), course: Default::default() }
+        Self {
+            facts,
+            drift: DriftGauge::new(),
+            state,
+            version: AtomicU64::new(0),
+            course: Default::default(),
+        }
     }
 
     pub(super) fn publish(&self, state: SourceState, course: Course) {

@@ -136,6 +136,9 @@ impl Mixer {
         end: i64,
         work: impl Fn(&mut Edge, std::ops::Range<i64>, &mut Job<'_>),
     ) {
+        // To the sources, this mixer is the consumer.
+        let reader_clock = ctx.consumer_clock();
+        ctx.set_consumer_clock(self.setting.clock.unwrap_or(reader_clock));
         while self.next_frame() < end {
             let start = self.next_frame();
             self.obey_commands(ctx, start);
@@ -154,6 +157,7 @@ impl Mixer {
                 }
             }
         }
+        ctx.set_consumer_clock(reader_clock);
     }
 
     fn obey_commands(&mut self, ctx: &mut MixJobContext, frame: i64) {

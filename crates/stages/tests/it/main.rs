@@ -11,6 +11,8 @@ mod channel_map_filter;
 mod channel_matrix;
 #[cfg(feature = "convolver")]
 mod convolver;
+#[cfg(all(feature = "mixer", feature = "packet-queue"))]
+mod drift;
 #[cfg(feature = "effect")]
 mod effect;
 mod effect_support;

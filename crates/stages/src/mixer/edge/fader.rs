@@ -18,6 +18,7 @@ pub(super) enum Factor {
     Mute,
     Pause,
     Stop,
+    Resync,
 }
 
 /// Scales a source's samples, and adds them to the bus by its routes.
@@ -34,7 +35,7 @@ pub(super) struct Fader {
     /// The slots of its shared gain controls.
     control_mask: u64,
     routes: Box<[Route]>,
-    factors: [Envelope; 5],
+    factors: [Envelope; 6],
     pan: Envelope,
     rate: u32,
 }
@@ -49,7 +50,8 @@ impl Fader {
             reported: (1.0, Decibels::UNITY),
             control_mask: options.controls.iter().fold(0, |mask, it| mask | 1 << it.0.slot),
             routes: routes(options.matrix.as_ref(), source, dest.layout(), options.pan),
-            factors: [options.gain.amplitude(), faded_in, unmuted, 1.0, 1.0].map(Envelope::steady),
+            factors: [options.gain.amplitude(), faded_in, unmuted, 1.0, 1.0, 1.0]
+                .map(Envelope::steady),
             pan: Envelope::steady(options.pan),
             rate: dest.rate(),
         };

@@ -52,6 +52,8 @@ pub(super) struct Reader {
     needs_no_history: bool,
     /// Whether nothing has been read since the start or a jump.
     is_fresh: bool,
+    /// Whether the sampler has given audio since the start or a jump.
+    has_sounded: bool,
 }
 
 impl Reader {
@@ -74,6 +76,7 @@ impl Reader {
             sampler,
             needs_no_history: facts.quality == Quality::SampleAndHold,
             is_fresh: true,
+            has_sounded: false,
         }
     }
 
@@ -102,6 +105,10 @@ impl Reader {
         self.direct_offset.is_some()
     }
 
+    pub(super) fn has_sounded(&self) -> bool {
+        self.has_sounded
+    }
+
     /// How many source frames to each side of a position bear on it.
     pub(super) fn reach(&self) -> u32 {
         if self.is_direct() { 0 } else { self.sampler.look_ahead() }
@@ -128,14 +135,17 @@ impl Reader {
     /// Forgets the history, because the next line does not carry on from this one.
     pub(super) fn forget(&mut self) {
         self.sampler.reset();
-        self.is_fresh = true;
+        (self.is_fresh, self.has_sounded) = (true, false);
     }
 
     /// Gives the source the timeline that the line and the mixer's timeline make.
     pub(super) fn retime_source(&mut self, setting: &Setting) {
         let rate = setting.timeline.frames_per_second().saturating_mul(self.line.step);
         let time = setting.timeline.time_of(self.line.dest);
-        let timeline = Timeline::new(1).scaled(rate).through(time, self.line.source);
+        self.give_timeline(Timeline::new(1).scaled(rate).through(time, self.line.source));
+    }
+
+    pub(super) fn give_timeline(&mut self, timeline: Timeline) {
         if self.stream.timeline() != Some(timeline) && self.stream.retime(timeline).is_err() {
             self.stream.set_timeline(timeline);
         }
@@ -196,7 +206,6 @@ impl Reader {
     pub(super) fn render(
         &mut self,
         ctx: &mut MixJobContext,
-        _setting: &Setting,
         first_frame: i64,
         mut dest: SamplesMut<'_>,
     ) -> Result<Option<PacketTags>, StreamError> {
@@ -214,7 +223,9 @@ impl Reader {
             self.sampler.set_cursor(self.line.source_at(first_frame), self.line.step);
         }
         self.is_fresh = false;
-        self.sampler.render(&mut self.stream, ctx, dest)
+        let tags = self.sampler.render(&mut self.stream, ctx, dest)?;
+        self.has_sounded |= tags.is_some();
+        Ok(tags)
     }
 
     /// Lets the source go of what the mixer's frames from `frame` on do not need.

@@ -40,7 +40,7 @@ impl Edge {
 
     /// Tells the source when its frames are presented, and how early it is read.
     pub(in crate::mixer) fn retime_source(&mut self, setting: &Setting) {
-        if self.is_running() {
+        if self.is_running() && !self.is_steered() {
             self.reader.retime_source(setting);
         }
         self.reader.share_delay(setting);
@@ -63,7 +63,9 @@ impl Edge {
         let step = line.step.saturating_mul(old.frames_per_second());
         let step = step.saturating_mul(setting.timeline.seconds_per_frame());
         self.reader.forget();
+        let clocked_timeline = self.clocked_timeline();
         self.follow(Line { dest: moved(line.dest), step, ..line }, setting);
+        self.steer_by(clocked_timeline);
         if self.wake_frame != i64::MIN {
             self.wake_frame = moved(self.wake_frame.into()).floor();
             self.transport.motion = Motion::Running { start: moved(start) };
@@ -119,6 +121,7 @@ impl Edge {
         self.plan(frame);
         let source = own.frame_at(setting.timeline.time_of(frame));
         self.follow(Line { dest: frame.into(), source, step }, setting);
+        self.steer_by(Some(own));
     }
 
     pub(in crate::mixer) fn finish(&mut self, frame: i64, setting: &Setting) {

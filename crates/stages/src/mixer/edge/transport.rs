@@ -241,7 +241,7 @@ impl Edge {
         while done < self.crossfade.frame_count() {
             let (frame, wanted) = (first_frame + done as i64, self.crossfade.frame_count() - done);
             let mut samples = job.scratch.lend(self.reader.channel_count(), wanted);
-            let tags = self.reader.render(job.ctx, job.setting, frame, samples.slice_mut(..))?;
+            let tags = self.reader.render(job.ctx, frame, samples.slice_mut(..))?;
             let tags = self.crossfade.apply(frame, samples.slice_mut(..), tags);
             self.crossfade.store(done, samples.as_samples(), tags);
             done += samples.frame_count();
@@ -282,6 +282,7 @@ impl Edge {
 
     pub(super) fn follow(&mut self, line: Line, setting: &Setting) {
         self.reader.set_line(line);
+        self.steer_by(None);
         self.retime_source(setting);
         self.publish(line.dest, setting);
     }
@@ -297,7 +298,7 @@ impl Edge {
 }
 
 /// `position`, moved by under 2⁻³² of a frame if changes of speed have made its terms large.
-fn tidied(position: Rational) -> Rational {
+pub(super) fn tidied(position: Rational) -> Rational {
     const GRID: u64 = 1 << 32;
     if position.fraction().denominator() <= GRID {
         return position;
