@@ -2,13 +2,10 @@
 
 use std::ops::Range;
 
-use stream_core::test_kit::Conformance;
-use stream_core::{Format, MixJobContext, ReadableStream, SamplesMut};
+use stream_core::{MixJobContext, ReadableStream, SamplesMut};
 use timeline_core::Fixed;
 
-pub(crate) fn mono() -> Format {
-    Format::mono(48_000).unwrap()
-}
+pub(crate) use crate::effect_support::{conformance, mono};
 
 /// Samples that equal their frame numbers.
 pub(crate) fn numbered(frames: Range<i64>) -> Vec<f32> {
@@ -19,14 +16,6 @@ pub(crate) fn assert_real_time<T>(work: impl FnOnce() -> T) -> T {
     let result = assert_no_alloc::assert_no_alloc(work);
     assert_eq!(assert_no_alloc::violation_count(), 0);
     result
-}
-
-pub(crate) fn conformance() -> Conformance {
-    Conformance::new().allocation_guard(|work| {
-        let before = assert_no_alloc::violation_count();
-        assert_no_alloc::assert_no_alloc(work);
-        assert_no_alloc::violation_count() > before
-    })
 }
 
 /// The consumer of a mono stream.

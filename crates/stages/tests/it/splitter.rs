@@ -215,3 +215,32 @@ fn a_dry_path_and_an_inverted_send_with_blocks_and_latency_cancel() {
     }
     assert_eq!(reader.underflow_count(), 0);
 }
+
+#[cfg(all(feature = "effect", feature = "mixer"))]
+#[test]
+fn a_resampled_send_to_a_shared_bus_lines_up_with_its_dry_voice() {
+    use stages::mixer::{Mixer, SourceOptions};
+    use stream_core::test_kit::signal::{Tone, peak};
+
+    let tone = Tone::new(1_000.0, 44_100.0).samples(9_000);
+    let voice = ScriptedProducer::new(Format::mono(44_100).unwrap()).packet(0, &[tone]);
+    let mut splitter = Splitter::new(voice, 8_192).unwrap();
+    let (dry, send) = (splitter.branch(), splitter.branch());
+    let options = || SourceOptions::new().start_at(Seconds::from_millis(7));
+
+    let mut bus = Mixer::new(mono());
+    bus.add(send, options()).unwrap();
+    let invert = |mut samples: stream_core::SamplesMut<'_>| {
+        samples.channels_mut().flatten().for_each(|sample| *sample = -*sample);
+    };
+    let mut master = Mixer::new(mono());
+    master.add(splitter.join([dry.into()]).unwrap(), options()).unwrap();
+    let inverted = stages::effect::EffectStage::new(bus, invert).unwrap();
+    master.add(inverted, SourceOptions::new()).unwrap();
+
+    let mut reader = Reader::new(master);
+    for start in (0..12_000).step_by(1_500) {
+        assert_eq!(peak(&reader.job(start, 1_500)), 0.0, "at {start}");
+    }
+    assert_eq!(reader.underflow_count(), 0);
+}

@@ -2,13 +2,14 @@
 //! numbers and it is read by straight lines, so the output tells exactly where it is.
 
 use stages::gain::Ramp;
-use stages::mixer::{Change, Mixer, SourceHandle, SourceOptions, When};
+use stages::mixer::{Change, Mixer, SourceHandle, SourceOptions, SourceState, When};
+use stages::packet_queue::PacketQueue;
 use stages::resampler::Quality;
-use stream_core::ReadableStream;
 use stream_core::test_kit::ScriptedProducer;
+use stream_core::{ReadableStream, Samples};
 use timeline_core::{ClockId, ClockSnapshot, Seconds, Timeline, TimelineFunction, TimelineRate};
 
-use crate::live_support::{Reader, mono, numbered};
+use crate::live_support::{Reader, conformance, mono, numbered};
 
 const SECOND: usize = 48_000;
 
@@ -106,7 +107,10 @@ fn a_fade_in_begins_with_the_source_whatever_its_clock_reads() {
     let fade = Ramp::linear(Seconds::from_millis(10));
     let mut scene = Scene::of(source, SourceOptions::new().fade_in(fade));
     let output = scene.set_clock(0, 899_990_000).play(1_000);
-    assert_eq!([output[480], output[720], output[960]], [0.0, 0.5, 1.0]);
+    // Clocks read whole nanoseconds, and one of those is 1e-7 of this fade.
+    for (frame, gain) in [(480, 0.0), (720, 0.5), (960, 1.0)] {
+        assert!((output[frame] - gain).abs() < 2e-7, "{} at {frame}", output[frame]);
+    }
 }
 
 #[test]
@@ -204,4 +208,30 @@ fn r5_a_skip_of_a_year_is_not_steered_through() {
     scene.set_clock(1_000, 0).play(1_000);
     scene.frame = year + 1_000;
     scene.assert_at(1_001.0);
+}
+
+#[test]
+fn r14_a_live_source_learns_its_lead_time_survives_a_jump_back_and_ends() {
+    let (mut sender, queue) = PacketQueue::new(mono(), 1, SECOND).unwrap();
+    sender.send(0, Samples::from_planar(&[1.0; SECOND], 1)).unwrap();
+    let mut scene = Scene::of(queue.with_clock(ClockId::unique()).into(), SourceOptions::new());
+    scene.reader.stream.set_presentation_delay(std::time::Duration::from_millis(10));
+    scene.set_clock(500, 0).play(SECOND / 2);
+    assert!((10_001..10_100).contains(&sender.status().lead_time.as_micros()));
+
+    let output = scene.set_clock(500, -100_000).play(SECOND / 2);
+    assert!(output.windows(2).all(|pair| (pair[1] - pair[0]).abs() < 0.005));
+    assert_eq!((output[2_000], output[8_000]), (0.0, 1.0));
+    assert_eq!((scene.resync_count(), scene.reader.underflow_count()), (1, 0));
+
+    sender.close();
+    scene.play(4_700);
+    assert_eq!(scene.handle.state(), SourceState::Playing);
+    scene.play(100);
+    assert_eq!(scene.handle.state(), SourceState::Finished);
+}
+
+#[test]
+fn a_mixer_with_a_source_on_another_clock_conforms() {
+    conformance().live().stage(|| Scene::new(SourceOptions::new()).reader.stream).unwrap();
 }
