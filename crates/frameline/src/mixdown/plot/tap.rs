@@ -1,0 +1,88 @@
+//! Gathers a clip's waveform as the mixer reads it.
+
+use std::slice;
+use std::sync::mpsc::Sender;
+
+use stream_core::{
+    Format, MixJobContext, PipelineStage, Produced, ReadRequest, ReadableStream, StreamError,
+};
+use timeline_core::Seconds;
+
+use super::Waveform;
+use crate::mixdown::placement::Placement;
+
+/// Makes the stages that send a plotter each clip's waveform.
+#[derive(Clone, Debug)]
+pub(in crate::mixdown) struct Taps {
+    pub(super) finished: Sender<(usize, Waveform)>,
+    pub(super) mix_frame_count: u64,
+    pub(super) mix_duration: Seconds,
+}
+
+impl Taps {
+    pub(in crate::mixdown) fn attach(
+        &self,
+        stream: ReadableStream,
+        clip: &Placement,
+    ) -> ReadableStream {
+        let frame_at = |time: Seconds| ((time - clip.origin()) * clip.frames_per_second).to_f64();
+        let frames = frame_at(Seconds::ZERO)..frame_at(self.mix_duration);
+        ReadableStream::new(Tap {
+            source: stream,
+            amplitude: clip.settings.gain.amplitude(),
+            waveform: Waveform::new(self.mix_frame_count, frames),
+            clip_index: clip.index,
+            finished: self.finished.clone(),
+        })
+    }
+}
+
+struct Tap {
+    source: ReadableStream,
+    amplitude: f32,
+    waveform: Waveform,
+    clip_index: usize,
+    finished: Sender<(usize, Waveform)>,
+}
+
+impl PipelineStage for Tap {
+    fn name(&self) -> &str {
+        "waveform"
+    }
+
+    fn format(&self) -> Format {
+        self.source.format()
+    }
+
+    fn read(
+        &mut self,
+        ctx: &mut MixJobContext,
+        request: ReadRequest,
+    ) -> Result<Option<Produced>, StreamError> {
+        Ok(self.source.read(ctx, request.start, request.frame_count)?.map(|packet| {
+            for channel in packet.channels() {
+                self.waveform.add(packet.start().floor(), channel, self.amplitude);
+            }
+            packet.forward()
+        }))
+    }
+
+    fn channel(&self, _: usize) -> &[f32] {
+        &[]
+    }
+
+    fn sources(&self) -> &[ReadableStream] {
+        slice::from_ref(&self.source)
+    }
+
+    fn sources_mut(&mut self) -> &mut [ReadableStream] {
+        slice::from_mut(&mut self.source)
+    }
+}
+
+impl Drop for Tap {
+    fn drop(&mut self) {
+        // The plotter has gone only if the render failed.
+        drop(self.finished.send((self.clip_index, std::mem::take(&mut self.waveform))));
+    }
+}
