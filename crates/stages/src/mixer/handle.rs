@@ -61,7 +61,8 @@ impl SourceHandle {
         self.0.drift.read()
     }
 
-    pub(super) fn id(&self) -> u64 {
+    /// A number that no other source in this process has. Later sources have greater ones.
+    pub fn id(&self) -> u64 {
         self.0.facts.id
     }
 }

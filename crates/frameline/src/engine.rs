@@ -1,0 +1,200 @@
+//! The engine: a tree of mixers on an audio thread, and handles to it for every other thread.
+//!
+//! ```text
+//! voices --> bus mixer --> effects --> meter --+
+//! voices -------------------------------------+--> master mixer --> effects --> meter
+//!                                                                                  |
+//!                        driver <-- root stage <-- meter <-- master's fader <------+
+//! ```
+
+#[cfg(feature = "file")]
+mod audio_file;
+mod builder;
+mod bus;
+mod clocks;
+mod controls;
+mod driver;
+mod error;
+mod housekeeping;
+mod mix_thread;
+mod renderer;
+mod root;
+mod sound;
+mod strip;
+mod voice;
+
+use std::fmt;
+#[cfg(feature = "file")]
+use std::path::Path;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use stages::gain::Ramp;
+use stages::meter::Levels;
+use stages::mixer::Capacity;
+use stages::resampler::Quality;
+use stream_core::Format;
+use timeline_core::Seconds;
+
+#[cfg(feature = "file")]
+pub use self::audio_file::AudioFile;
+pub use self::builder::EngineBuilder;
+pub use self::bus::{Bus, BusOptions};
+use self::clocks::ClockDesk;
+use self::driver::Driver;
+pub use self::error::EngineError;
+use self::housekeeping::Housekeeper;
+pub use self::mix_thread::MixThread;
+pub use self::renderer::Renderer;
+use self::root::Counters;
+pub use self::root::Stats;
+pub use self::sound::Sound;
+use self::strip::Strips;
+pub use self::voice::Voice;
+
+/// Mixes voices on an audio thread, for a device, a sink or your own callback.
+///
+/// Its timeline has frame 0 at time 0, and every time that you give or get is on it. For things to
+/// line up exactly, take [`now`](Self::now), add a few jobs' worth of time, and give them all that.
+///
+/// Dropping it cuts the sound off. [`finish`](Self::finish) and [`stop`](Self::stop) end it cleanly.
+pub struct Engine {
+    shared: Arc<Shared>,
+    master: Bus,
+    levels: Levels,
+    _housekeeper: Housekeeper,
+}
+
+/// What the handles of one engine have in common.
+struct Shared {
+    format: Format,
+    quality: Quality,
+    capacity: Capacity,
+    /// Whether the mix may wait for the disk.
+    #[cfg_attr(not(feature = "file"), expect(dead_code, reason = "only files are waited for"))]
+    is_offline: bool,
+    driver: Box<dyn Driver>,
+    counters: Arc<Counters>,
+    clocks: Arc<ClockDesk>,
+    strips: Arc<Strips>,
+}
+
+impl Shared {
+    fn heard_time(&self) -> Seconds {
+        Seconds::from_frames(self.driver.heard_frame(), self.format.rate())
+    }
+}
+
+/// No lock here guards a state that a panic could leave half changed.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Engine {
+    /// Chooses the engine's settings, and then what drives it.
+    pub fn builder() -> EngineBuilder {
+        EngineBuilder::default()
+    }
+
+    /// The format of the mix, which never changes.
+    pub fn format(&self) -> Format {
+        self.shared.format
+    }
+
+    /// The bus that all others lead to.
+    pub fn master(&self) -> &Bus {
+        &self.master
+    }
+
+    /// Plays `sound` on the master.
+    ///
+    /// # Errors
+    /// As [`Bus::play`].
+    pub fn play(&self, sound: impl Into<Sound>) -> Result<Voice, EngineError> {
+        self.master.play(sound)
+    }
+
+    /// Plays the file at `path` on the master, now.
+    ///
+    /// # Errors
+    /// As [`Bus::play`].
+    #[cfg(feature = "file")]
+    pub fn play_file(&self, path: impl AsRef<Path>) -> Result<Voice, EngineError> {
+        self.play(Sound::file(path.as_ref()))
+    }
+
+    /// Adds a submix to the master.
+    ///
+    /// # Errors
+    /// As [`Bus::add_bus`].
+    pub fn add_bus(&self, options: BusOptions) -> Result<Bus, EngineError> {
+        self.master.add_bus(options)
+    }
+
+    /// The first time that has not been mixed yet. Anything earlier is too late to change.
+    pub fn now(&self) -> Seconds {
+        Seconds::from_frames(self.shared.counters.mixed_frame(), self.format().rate())
+    }
+
+    /// The frame that is being heard, which is behind [`now`](Self::now) by the output's latency.
+    pub fn heard_frame(&self) -> i64 {
+        self.shared.driver.heard_frame()
+    }
+
+    /// The time of [`heard_frame`](Self::heard_frame).
+    pub fn heard_time(&self) -> Seconds {
+        self.shared.heard_time()
+    }
+
+    /// The peak and RMS levels of the output.
+    pub fn levels(&self) -> &Levels {
+        &self.levels
+    }
+
+    /// How long jobs take, and what has gone wrong in them.
+    pub fn stats(&self) -> Stats {
+        self.shared.counters.stats(self.shared.driver.xrun_count())
+    }
+
+    /// Finds out whether the engine is still running.
+    ///
+    /// # Errors
+    /// Why its output has ended.
+    pub fn check(&self) -> Result<(), EngineError> {
+        self.shared.driver.check()
+    }
+
+    /// Takes no more voices, and waits until all have ended and the last tail has been heard. A
+    /// voice that loops for ever or is paused has to be stopped first.
+    ///
+    /// With a [`Renderer`], another thread must keep rendering meanwhile.
+    ///
+    /// # Errors
+    /// If the output fails first.
+    pub fn finish(self) -> Result<(), EngineError> {
+        self.shared.strips.close_all();
+        self.shared.driver.wait_for_end()
+    }
+
+    /// Fades everything out along `ramp`, and waits until that has been heard.
+    ///
+    /// With a [`Renderer`], another thread must keep rendering meanwhile.
+    ///
+    /// # Errors
+    /// If the output fails first.
+    pub fn stop(self, ramp: Ramp) -> Result<(), EngineError> {
+        self.master.fade_out(ramp)?;
+        self.shared.driver.wait_for_end()
+    }
+}
+
+impl Drop for Engine {
+    fn drop(&mut self) {
+        self.shared.driver.stop();
+    }
+}
+
+impl fmt::Debug for Engine {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Engine").field("format", &self.format()).finish_non_exhaustive()
+    }
+}

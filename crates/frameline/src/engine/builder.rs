@@ -1,0 +1,103 @@
+use std::sync::Arc;
+
+use stages::meter::Meter;
+use stages::mixer::{Capacity, Mixer};
+use stages::resampler::Quality;
+use stream_core::{Format, ReadableStream, Sink};
+
+use super::driver::Driver;
+use super::housekeeping::Housekeeper;
+use super::root::{Counters, Root};
+use super::strip::{Belongings, Strips};
+use super::{Bus, BusOptions, Engine, EngineError, MixThread, Renderer, Shared, clocks};
+
+/// The settings of an [`Engine`]. The last call says what drives it, and starts it.
+#[derive(Debug, Default)]
+#[must_use]
+pub struct EngineBuilder {
+    master: BusOptions,
+    capacity: Capacity,
+    quality: Quality,
+    is_offline: bool,
+}
+
+impl EngineBuilder {
+    /// Sets the master's effects and gain.
+    pub fn master(self, master: BusOptions) -> Self {
+        Self { master, ..self }
+    }
+
+    /// Sets how many voices and pending commands each bus has room for.
+    pub fn capacity(self, capacity: Capacity) -> Self {
+        Self { capacity, ..self }
+    }
+
+    /// Sets how well sounds are resampled, unless they [say otherwise](super::Sound::quality).
+    pub fn quality(self, quality: Quality) -> Self {
+        Self { quality, ..self }
+    }
+
+    /// Starts an engine that your own real-time callback drives, as in a plug-in or a game.
+    ///
+    /// # Errors
+    /// If the master's settings do not suit `format`, or a thread cannot be started.
+    pub fn renderer(self, format: Format) -> Result<(Engine, Renderer), EngineError> {
+        let is_offline = self.is_offline;
+        self.start(format, |stream| Ok(Renderer::new(stream, is_offline)))
+    }
+
+    /// Starts an engine whose time passes only as you render it, however fast or slowly that is.
+    /// Files that it opens are waited for, and never miss.
+    ///
+    /// # Errors
+    /// As [`renderer`](Self::renderer).
+    pub fn offline(self, format: Format) -> Result<(Engine, Renderer), EngineError> {
+        Self { is_offline: true, ..self }.renderer(format)
+    }
+
+    /// Starts an engine on a thread of its own, which gives `sink` a chunk of `block_frame_count`
+    /// frames whenever one is due by the system's clock.
+    ///
+    /// # Errors
+    /// As [`renderer`](Self::renderer), and if the sink refuses `format` or the block is not from 1
+    /// to 65,536 frames.
+    pub fn run_into<S: Sink + Send + 'static>(
+        self,
+        sink: S,
+        format: Format,
+        block_frame_count: usize,
+    ) -> Result<(Engine, MixThread<S>), EngineError> {
+        self.start(format, |stream| {
+            let (driver, renderer) = Renderer::new(stream, false);
+            Ok((driver, MixThread::start(renderer, sink, block_frame_count)?))
+        })
+    }
+
+    /// Builds the tree, and has `drive` start reading it.
+    pub(super) fn start<D: Driver + 'static, T>(
+        self,
+        format: Format,
+        drive: impl FnOnce(ReadableStream) -> Result<(D, T), EngineError>,
+    ) -> Result<(Engine, T), EngineError> {
+        let Self { master, capacity, quality, is_offline } = self;
+        let (master, strips) = (master.build(format, capacity)?, Arc::new(Strips::default()));
+
+        // The master gets its gain, pause and stop as any bus does: by being a mixer's source.
+        let (fader, remote) = Mixer::with_remote(format, capacity.sources(1));
+        let fader_strip = strips.register(remote);
+        let seat = fader_strip.add(master.stream, master.options, Belongings::default())?;
+        fader_strip.close();
+
+        let ((clocks, job_clocks), counters) = (clocks::connect(), Arc::new(Counters::default()));
+        let (meter, levels) = Meter::new(fader);
+        let (driver, extra) = drive(Root::new(meter.into(), job_clocks, counters.clone()).into())?;
+        let driver = Box::new(driver);
+        let shared =
+            Shared { format, quality, capacity, is_offline, driver, counters, clocks, strips };
+        let shared = Arc::new(shared);
+        let _housekeeper =
+            Housekeeper::start(shared.clone()).inspect_err(|_| shared.driver.stop())?;
+        let master = Bus::new(shared.clone(), seat, master.remote, master.levels);
+        Ok((Engine { shared, master, levels, _housekeeper }, extra))
+    }
+}

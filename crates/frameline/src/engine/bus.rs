@@ -1,0 +1,228 @@
+use std::fmt;
+use std::sync::Arc;
+
+use stages::effect::EffectStage;
+use stages::gain::Ramp;
+use stages::meter::{Levels, Meter};
+use stages::mixer::{
+    Capacity, Change, GainControl, Mixer, MixerRemote, SourceOptions, SourceState, When,
+};
+use stages::player::{Player, PlayerQueue};
+use stages::resampler::Quality;
+use stream_core::{Decibels, Filter, Format, IntoFilter, ReadableStream, StreamError};
+
+use super::controls::fader_controls;
+use super::strip::{Belongings, Seat, Strip};
+use super::{EngineError, Shared, Sound, Voice};
+
+/// How a [`Bus`] begins.
+#[derive(Default)]
+#[must_use]
+pub struct BusOptions {
+    effects: Effects,
+    edge: SourceOptions,
+}
+
+/// Filters in the order in which audio goes through them.
+#[derive(Default)]
+pub(super) struct Effects(Vec<Box<dyn Filter>>);
+
+impl Effects {
+    pub(super) fn push<Kind>(&mut self, effect: impl IntoFilter<Kind>) {
+        self.0.push(effect.into_filter());
+    }
+
+    pub(super) fn apply(self, source: ReadableStream) -> Result<ReadableStream, StreamError> {
+        self.0.into_iter().try_fold(source, |it, filter| Ok(EffectStage::new(it, filter)?.into()))
+    }
+}
+
+/// A bus's mixer, effects and meter, before they have joined their parent.
+pub(super) struct Submix {
+    pub(super) stream: ReadableStream,
+    pub(super) options: SourceOptions,
+    pub(super) remote: MixerRemote,
+    pub(super) levels: Levels,
+}
+
+impl BusOptions {
+    /// No effects, at unity gain.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a filter, an effect or a closure after those added before. It comes before the bus's
+    /// gain, its latency is made up for, and its tail is heard whole.
+    pub fn effect<Kind>(mut self, effect: impl IntoFilter<Kind>) -> Self {
+        self.effects.push(effect);
+        self
+    }
+
+    /// Sets the gain.
+    pub fn gain(self, gain: Decibels) -> Self {
+        Self { edge: self.edge.gain(gain), ..self }
+    }
+
+    /// Sets the balance, from -1 (left) to 1 (right).
+    pub fn pan(self, pan: f32) -> Self {
+        Self { edge: self.edge.pan(pan), ..self }
+    }
+
+    /// Also applies a gain control of the parent bus.
+    pub fn gain_control(self, control: &GainControl) -> Self {
+        Self { edge: self.edge.gain_control(control), ..self }
+    }
+
+    pub(super) fn build(self, format: Format, capacity: Capacity) -> Result<Submix, EngineError> {
+        let (mixer, remote) = Mixer::with_remote(format, capacity);
+        let (meter, levels) = Meter::new(self.effects.apply(mixer.into())?);
+        // A bus is never resampled, and this quality alone needs no look-ahead in case it might be.
+        let options = self.edge.quality(Quality::SampleAndHold);
+        Ok(Submix { stream: meter.into(), options, remote, levels })
+    }
+}
+
+impl fmt::Debug for BusOptions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("BusOptions").field("edge", &self.edge).finish_non_exhaustive()
+    }
+}
+
+/// A submix: voices and other buses that share effects, and are faded and paused as one.
+///
+/// Clone it for other threads. Once every clone is dropped it plays out what it has, tails too, and
+/// is then freed.
+#[derive(Clone)]
+pub struct Bus {
+    shared: Arc<Shared>,
+    seat: Seat,
+    inlet: Arc<Inlet>,
+    levels: Levels,
+}
+
+/// Keeps a bus open for more voices.
+struct Inlet(Arc<Strip>);
+
+impl Drop for Inlet {
+    fn drop(&mut self) {
+        self.0.close();
+    }
+}
+
+fader_controls!(Bus);
+
+impl Bus {
+    pub(super) fn new(
+        shared: Arc<Shared>,
+        seat: Seat,
+        remote: MixerRemote,
+        levels: Levels,
+    ) -> Self {
+        Self { inlet: Arc::new(Inlet(shared.strips.register(remote))), shared, seat, levels }
+    }
+
+    /// Plays `sound`. This is where its file is opened and its tables are built.
+    ///
+    /// # Errors
+    /// If its file cannot be read, a setting is out of range, the bus is full, or the engine has
+    /// stopped.
+    pub fn play(&self, sound: impl Into<Sound>) -> Result<Voice, EngineError> {
+        self.play_with(sound.into(), |_| Ok(()))
+    }
+
+    /// Plays `first`, which must be a file or a resource, and then whatever is pushed on the queue,
+    /// with no gap. All must have one format. The voice ends once the queue is dropped and has run out.
+    ///
+    /// # Errors
+    /// As [`play`](Self::play), and if `first` never ends or `capacity` is not from 1 to 65,536.
+    pub fn play_queue(
+        &self,
+        first: impl Into<Sound>,
+        capacity: usize,
+    ) -> Result<(Voice, PlayerQueue), EngineError> {
+        let (first, mut queue) = (first.into(), None);
+        let not_a_player = EngineError::Unsupported("a queue must begin with a file or a resource");
+        if first.is_stream() {
+            return Err(not_a_player);
+        }
+        let voice = self.play_with(first, |player| {
+            queue = Some(player.queue(capacity)?);
+            Ok(())
+        })?;
+        Ok((voice, queue.ok_or(not_a_player)?))
+    }
+
+    fn play_with(
+        &self,
+        sound: Sound,
+        set_up: impl FnOnce(&mut Player) -> Result<(), EngineError>,
+    ) -> Result<Voice, EngineError> {
+        self.shared.driver.check()?;
+        let built = sound.build(&self.shared, set_up)?;
+        let seat = self.inlet.0.add(built.stream, built.options, built.belongings)?;
+        Ok(Voice { shared: self.shared.clone(), seat, programme: built.programme.map(Arc::new) })
+    }
+
+    /// Adds a submix that leads to this bus.
+    ///
+    /// # Errors
+    /// If an effect refuses the engine's format, a setting is out of range, this bus is full, or
+    /// the engine has stopped.
+    pub fn add_bus(&self, options: BusOptions) -> Result<Self, EngineError> {
+        self.shared.driver.check()?;
+        let submix = options.build(self.shared.format, self.shared.capacity)?;
+        let seat = self.inlet.0.add(submix.stream, submix.options, Belongings::default())?;
+        Ok(Self::new(self.shared.clone(), seat, submix.remote, submix.levels))
+    }
+
+    /// Changes the bus's gain, pan or mute, or pauses, resumes or stops it: now, or at an exact time
+    /// on the engine's timeline. While it is paused, the changes pending for its voices wait too.
+    ///
+    /// # Errors
+    /// For any other change, if a value is out of range, or if too many commands are pending.
+    pub fn change_at(&self, when: impl Into<When>, change: Change) -> Result<(), EngineError> {
+        if let Change::Speed(..) | Change::Seek(_) | Change::Start = change {
+            return Err(EngineError::Unsupported("a bus cannot start, seek or change its speed"));
+        }
+        self.seat.change(when.into(), change)
+    }
+
+    /// Makes a gain that [several sounds](Sound::gain_control) and buses on this bus can share.
+    ///
+    /// # Errors
+    /// If the gain is out of range, or the bus has [too many](GainControl::MAX_COUNT).
+    pub fn add_gain_control(&self, gain: Decibels) -> Result<GainControl, EngineError> {
+        Ok(self.inlet.0.with_remote(|remote| remote.add_gain_control(gain))?)
+    }
+
+    /// Ramps a shared gain, now or at an exact time.
+    ///
+    /// # Errors
+    /// If the gain is out of range, the control is another bus's, or too many commands are pending.
+    pub fn set_gain_control(
+        &self,
+        control: &GainControl,
+        when: impl Into<When>,
+        gain: Decibels,
+        ramp: Ramp,
+    ) -> Result<(), EngineError> {
+        Ok(self.inlet.0.with_remote(|remote| remote.set_gain_control(control, when, gain, ramp))?)
+    }
+
+    /// The peak and RMS levels after the bus's effects, and before its gain.
+    pub fn levels(&self) -> &Levels {
+        &self.levels
+    }
+
+    /// The number of voices and buses on it that have not finished.
+    pub fn source_count(&self) -> usize {
+        self.shared.tidy();
+        self.inlet.0.with_remote(|remote| remote.source_count())
+    }
+}
+
+impl fmt::Debug for Bus {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Bus").field("state", &self.state()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,25 @@
+use std::time::Duration;
+
+use super::EngineError;
+
+/// How often a thread that waits for the audio thread looks again. That thread cannot wake it,
+/// since waking is a system call that may lock.
+pub(super) const POLL_INTERVAL: Duration = Duration::from_millis(2);
+
+/// The control side of whatever reads the engine's tree.
+pub(super) trait Driver: Send + Sync {
+    /// The frame of the tree that is being heard.
+    fn heard_frame(&self) -> i64;
+
+    /// How often the output has run dry.
+    fn xrun_count(&self) -> u64;
+
+    /// An error once the tree will never be read again.
+    fn check(&self) -> Result<(), EngineError>;
+
+    /// Waits until the tree has ended, and its last frame has been heard.
+    fn wait_for_end(&self) -> Result<(), EngineError>;
+
+    /// Stops reading the tree.
+    fn stop(&self);
+}

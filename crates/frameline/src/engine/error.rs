@@ -1,0 +1,42 @@
+use std::sync::Arc;
+
+use stages::mixer::{AddError, MixerError};
+use stages::player::PlayerError;
+use stream_core::{LimitError, StreamError};
+
+/// Why the engine could not do what was asked.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum EngineError {
+    /// The engine has been dropped, or whatever drove it has.
+    #[error("the engine has stopped")]
+    Stopped,
+    /// A change or a setting does not apply here.
+    #[error("{0}")]
+    Unsupported(&'static str),
+    /// A bus has no room for a sound, or refuses its settings. This gives its stream back.
+    #[error(transparent)]
+    Refused(#[from] AddError),
+    /// A bus refuses a change.
+    #[error(transparent)]
+    Mixer(#[from] MixerError),
+    /// A sound's region or loop does not fit its audio.
+    #[error(transparent)]
+    Player(#[from] PlayerError),
+    /// A value is out of range.
+    #[error(transparent)]
+    Limit(#[from] LimitError),
+    /// An effect refuses its input, or a stage or sink has failed.
+    #[error(transparent)]
+    Stream(#[from] StreamError),
+    /// A voice's source, or the engine's sink, failed while it played. Every handle is told.
+    #[error(transparent)]
+    Failed(Arc<StreamError>),
+    /// A file cannot be read.
+    #[cfg(feature = "file")]
+    #[error(transparent)]
+    File(#[from] io_file::FileError),
+    /// The system would not start a thread.
+    #[error("cannot start a thread: {0}")]
+    Thread(#[source] std::io::Error),
+}

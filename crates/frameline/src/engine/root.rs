@@ -1,0 +1,148 @@
+//! The top of the engine's tree, which does a consumer's book-keeping for any driver.
+
+use std::slice;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use stream_core::{
+    Format, JobMetrics, MixJobContext, PipelineStage, Produced, ReadRequest, ReadableStream,
+    StreamError,
+};
+use timeline_core::Fixed;
+
+use super::clocks::Clocks;
+
+/// How the engine's jobs have gone since it started.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// The number of jobs.
+    pub job_count: u64,
+    /// How long the last job took.
+    pub last_job_time: Duration,
+    /// How long the slowest job took.
+    pub worst_job_time: Duration,
+    /// How long all the jobs took. Against [`Engine::now`](super::Engine::now), it gives the load.
+    pub total_job_time: Duration,
+    /// How often the output ran dry because a job came too late.
+    pub xrun_count: u64,
+    /// Underflows, cache misses, late commands and the like.
+    pub metrics: JobMetrics,
+}
+
+/// What the root publishes after each job.
+#[derive(Default)]
+pub(super) struct Counters {
+    mixed_frame: AtomicI64,
+    job_count: AtomicU64,
+    last_nanos: AtomicU64,
+    worst_nanos: AtomicU64,
+    total_nanos: AtomicU64,
+    metrics: [AtomicU64; 5],
+}
+
+fn counts(metrics: &mut JobMetrics) -> [&mut u64; 5] {
+    [
+        &mut metrics.underflow_count,
+        &mut metrics.cache_miss_count,
+        &mut metrics.late_command_count,
+        &mut metrics.resync_count,
+        &mut metrics.failed_source_count,
+    ]
+}
+
+impl Counters {
+    pub(super) fn mixed_frame(&self) -> i64 {
+        self.mixed_frame.load(Relaxed)
+    }
+
+    pub(super) fn stats(&self, xrun_count: u64) -> Stats {
+        let mut metrics = JobMetrics::default();
+        for (count, cell) in counts(&mut metrics).into_iter().zip(&self.metrics) {
+            *count = cell.load(Relaxed);
+        }
+        let time = |nanos: &AtomicU64| Duration::from_nanos(nanos.load(Relaxed));
+        Stats {
+            job_count: self.job_count.load(Relaxed),
+            last_job_time: time(&self.last_nanos),
+            worst_job_time: time(&self.worst_nanos),
+            total_job_time: time(&self.total_nanos),
+            xrun_count,
+            metrics,
+        }
+    }
+
+    fn record(&self, end_frame: i64, time: Duration, mut metrics: JobMetrics) {
+        let nanos = time.as_nanos() as u64;
+        self.mixed_frame.store(end_frame, Relaxed);
+        self.job_count.fetch_add(1, Relaxed);
+        self.last_nanos.store(nanos, Relaxed);
+        self.worst_nanos.fetch_max(nanos, Relaxed);
+        self.total_nanos.fetch_add(nanos, Relaxed);
+        for (count, cell) in counts(&mut metrics).into_iter().zip(&self.metrics) {
+            cell.store(*count, Relaxed);
+        }
+    }
+}
+
+/// Passes the mix on. A job runs from its first read to the advance that ends it.
+pub(super) struct Root {
+    mix: ReadableStream,
+    clocks: Clocks,
+    counters: Arc<Counters>,
+    job_start: Option<Instant>,
+}
+
+impl Root {
+    pub(super) fn new(mix: ReadableStream, clocks: Clocks, counters: Arc<Counters>) -> Self {
+        Self { mix, clocks, counters, job_start: None }
+    }
+}
+
+impl PipelineStage for Root {
+    fn name(&self) -> &str {
+        "engine"
+    }
+
+    fn format(&self) -> Format {
+        self.mix.format()
+    }
+
+    fn read(
+        &mut self,
+        ctx: &mut MixJobContext,
+        request: ReadRequest,
+    ) -> Result<Option<Produced>, StreamError> {
+        if self.job_start.is_none() {
+            self.job_start = Some(Instant::now());
+            self.clocks.take_snapshots(ctx);
+        }
+        let packet = self.mix.read(ctx, request.start, request.frame_count)?;
+        Ok(packet.map(|packet| packet.forward()))
+    }
+
+    fn channel(&self, _: usize) -> &[f32] {
+        &[]
+    }
+
+    fn sources(&self) -> &[ReadableStream] {
+        slice::from_ref(&self.mix)
+    }
+
+    fn sources_mut(&mut self) -> &mut [ReadableStream] {
+        slice::from_mut(&mut self.mix)
+    }
+
+    fn advance_sources(
+        &mut self,
+        ctx: &mut MixJobContext,
+        frame: Fixed,
+    ) -> Result<(), StreamError> {
+        self.mix.advance(ctx, frame)?;
+        if let Some(start) = self.job_start.take() {
+            self.counters.record(frame.floor(), start.elapsed(), ctx.metrics());
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,294 @@
+use std::fmt;
+use std::ops::{Bound, RangeBounds};
+#[cfg(feature = "file")]
+use std::path::PathBuf;
+
+use stages::channel_map::ChannelMatrix;
+use stages::gain::Ramp;
+use stages::mixer::{GainControl, SourceOptions, Speed, When};
+use stages::player::{Loops, Player, PlayerSettings, SharedResource};
+use stages::resampler::Quality;
+use stream_core::{Decibels, IntoFilter, ReadableStream};
+use timeline_core::{Clock, Seconds};
+
+#[cfg(feature = "file")]
+use super::AudioFile;
+use super::bus::Effects;
+use super::strip::Belongings;
+use super::voice::Programme;
+use super::{EngineError, Shared};
+
+/// Something to play, and how to play it. Nothing is opened or checked until it is played.
+///
+/// ```
+/// use frameline::sample_resource::PlanarResource;
+/// use frameline::{Decibels, Loops, Seconds, Sound};
+///
+/// let hum = PlanarResource::new(vec![vec![0.0; 96_000]], 48_000.0)?;
+/// let sound = Sound::resource(hum)
+///     .loops(Loops::Forever)
+///     .loop_region(Seconds::from_millis(500)..)
+///     .gain(Decibels(-6.0))
+///     .start_at(Seconds::from(3));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[must_use]
+pub struct Sound {
+    origin: Origin,
+    /// `None` until something is set, as only a player can obey it.
+    cut: Option<Cut>,
+    effects: Effects,
+    clock: Option<Box<dyn Clock>>,
+    options: SourceOptions,
+    speed: Option<Speed>,
+    /// Whether the options have a quality of their own, which the engine's must not replace.
+    has_quality: bool,
+}
+
+enum Origin {
+    #[cfg(feature = "file")]
+    Path(PathBuf),
+    #[cfg(feature = "file")]
+    File(AudioFile),
+    Resource(SharedResource),
+    Stream(ReadableStream),
+}
+
+type Span = (Bound<Seconds>, Bound<Seconds>);
+
+/// Which parts of a resource play, and how often.
+#[derive(Default)]
+struct Cut {
+    region: Option<Span>,
+    loop_region: Option<Span>,
+    settings: PlayerSettings,
+}
+
+/// A sound that is ready for a mixer.
+pub(super) struct Built {
+    pub(super) stream: ReadableStream,
+    pub(super) options: SourceOptions,
+    pub(super) belongings: Belongings,
+    pub(super) programme: Option<Programme>,
+}
+
+impl Sound {
+    /// The file at `path`, which starts now. To play one file often, open it once as an
+    /// [`AudioFile`].
+    #[cfg(feature = "file")]
+    pub fn file(path: impl Into<PathBuf>) -> Self {
+        Self::new(Origin::Path(path.into())).start_at(When::Now)
+    }
+
+    /// A sample resource, which starts now. One with no rate plays at the engine's.
+    pub fn resource(resource: impl Into<SharedResource>) -> Self {
+        Self::new(Origin::Resource(resource.into())).start_at(When::Now)
+    }
+
+    /// Any stage or stream, such as a packet queue or a synthesiser.
+    ///
+    /// It plays where its own timeline puts it, so a new stream's times are the engine's. To have
+    /// its frame 0 heard now, [start it](Self::start_at) at [`When::Now`].
+    pub fn stream(stream: impl Into<ReadableStream>) -> Self {
+        Self::new(Origin::Stream(stream.into()))
+    }
+
+    fn new(origin: Origin) -> Self {
+        let (effects, options) = Default::default();
+        Self { origin, cut: None, effects, clock: None, options, speed: None, has_quality: false }
+    }
+
+    /// Starts at an exact time on the engine's timeline, which may lie between two frames. If that
+    /// has passed, the sound fades in at the place it would have reached.
+    pub fn start_at(self, when: impl Into<When>) -> Self {
+        Self { options: self.options.start_at(when), ..self }
+    }
+
+    /// Waits at its beginning until it is [started](super::Voice::start).
+    pub fn paused(self) -> Self {
+        Self { options: self.options.paused(), ..self }
+    }
+
+    /// Sets the gain.
+    pub fn gain(self, gain: Decibels) -> Self {
+        Self { options: self.options.gain(gain), ..self }
+    }
+
+    /// Ramps up from silence when it starts.
+    pub fn fade_in(self, ramp: Ramp) -> Self {
+        Self { options: self.options.fade_in(ramp), ..self }
+    }
+
+    /// Also applies a [shared gain](super::Bus::add_gain_control) of the bus that it plays on.
+    pub fn gain_control(self, control: &GainControl) -> Self {
+        Self { options: self.options.gain_control(control), ..self }
+    }
+
+    /// Places a mono sound, or balances any other, from -1 (left) to 1 (right).
+    pub fn pan(self, pan: f32) -> Self {
+        Self { options: self.options.pan(pan), ..self }
+    }
+
+    /// Maps its channels to the engine's with `matrix`, not by speaker position.
+    pub fn matrix(self, matrix: ChannelMatrix) -> Self {
+        Self { options: self.options.matrix(matrix), ..self }
+    }
+
+    /// Sets the speed, and with it the pitch: from 0 to 8. See also [`reversed`](Self::reversed).
+    pub fn speed(self, speed: impl Into<Speed>) -> Self {
+        Self { speed: Some(speed.into()), ..self }
+    }
+
+    /// Resamples at this quality, not the engine's.
+    pub fn quality(self, quality: Quality) -> Self {
+        Self { options: self.options.quality(quality), has_quality: true, ..self }
+    }
+
+    /// Takes its start, gain, pan, quality and the like from options that were made for a mixer, in
+    /// place of all that was set before.
+    pub fn options(self, options: SourceOptions) -> Self {
+        Self { options, speed: None, has_quality: true, ..self }
+    }
+
+    /// Adds a filter, an effect or a closure after those added before. It runs at the sound's own
+    /// rate, before its speed and gain. Its latency is made up for, and its tail is heard whole.
+    pub fn effect<Kind>(mut self, effect: impl IntoFilter<Kind>) -> Self {
+        self.effects.push(effect);
+        self
+    }
+
+    /// Gives the clock that the stream [runs on](ReadableStream::clock), so that the engine can
+    /// keep it in place however that drifts. An engine can follow 31 clocks at a time.
+    pub fn clock(self, clock: impl Clock + 'static) -> Self {
+        Self { clock: Some(Box::new(clock)), ..self }
+    }
+
+    /// Plays only the frames of a file or resource that begin within these times.
+    pub fn region(self, times: impl RangeBounds<Seconds>) -> Self {
+        self.recut(|cut| Cut { region: Some(span(&times)), ..cut })
+    }
+
+    /// Plays the region from its end to its start.
+    pub fn reversed(self) -> Self {
+        self.recut(|cut| Cut { settings: cut.settings.with_reversed(true), ..cut })
+    }
+
+    /// Repeats the region, or the [loop region](Self::loop_region), with no seam.
+    pub fn loops(self, loops: Loops) -> Self {
+        self.recut(|cut| Cut { settings: cut.settings.with_loops(loops), ..cut })
+    }
+
+    /// Repeats only these times of the file or resource. What comes before them is an intro.
+    pub fn loop_region(self, times: impl RangeBounds<Seconds>) -> Self {
+        self.recut(|cut| Cut { loop_region: Some(span(&times)), ..cut })
+    }
+
+    fn recut(self, change: impl FnOnce(Cut) -> Cut) -> Self {
+        Self { cut: Some(change(self.cut.unwrap_or_default())), ..self }
+    }
+
+    pub(super) fn is_stream(&self) -> bool {
+        matches!(self.origin, Origin::Stream(_))
+    }
+
+    /// `set_up` gets the player, if there is one.
+    pub(super) fn build(
+        self,
+        shared: &Shared,
+        set_up: impl FnOnce(&mut Player) -> Result<(), EngineError>,
+    ) -> Result<Built, EngineError> {
+        if self.speed.is_some_and(Speed::is_backwards) {
+            return Err(EngineError::Unsupported(
+                "a sound cannot start at a negative speed: make it reversed instead",
+            ));
+        }
+        let mut belongings = Belongings::default();
+        let from_resource = |resource: SharedResource, cut: Option<Cut>| {
+            let resource = resource.with_default_rate(shared.format.rate());
+            let rate = resource.format()?.rate();
+            let mut player = Player::new(resource, &cut.unwrap_or_default().into_settings(rate))?;
+            set_up(&mut player)?;
+            let (natural_speed, pinner) = (player.natural_speed(), player.pinner());
+            let programme =
+                Programme { rate, frame_count: player.frame_count(), natural_speed, pinner };
+            Ok::<_, EngineError>((player.into(), Some(programme)))
+        };
+        let (stream, programme) = match self.origin {
+            #[cfg(feature = "file")]
+            Origin::Path(path) => {
+                let file = belongings.file.insert(AudioFile::open_for(&path, shared.is_offline)?);
+                from_resource(file.clone().into(), self.cut)?
+            }
+            #[cfg(feature = "file")]
+            Origin::File(file) => {
+                from_resource(belongings.file.insert(file).clone().into(), self.cut)?
+            }
+            Origin::Resource(resource) => from_resource(resource, self.cut)?,
+            Origin::Stream(stream) if self.cut.is_none() => (stream, None),
+            Origin::Stream(_) => {
+                return Err(EngineError::Unsupported(
+                    "only a file or a resource can be cut, looped or reversed",
+                ));
+            }
+        };
+        #[cfg(feature = "file")]
+        belongings.file.iter().try_for_each(AudioFile::wait_until_ready)?;
+        belongings._clock = self.clock.map(|clock| shared.clocks.lease(clock)).transpose()?;
+        let speed = self.speed.unwrap_or_default();
+        let speed = programme.as_ref().map_or(speed, |it| it.corrected(speed));
+        let mut options = self.options;
+        if self.speed.is_some() || speed != Speed::NORMAL {
+            options = options.speed(speed);
+        }
+        if !self.has_quality {
+            options = options.quality(shared.quality);
+        }
+        Ok(Built { stream: self.effects.apply(stream)?, options, belongings, programme })
+    }
+}
+
+fn span(times: &impl RangeBounds<Seconds>) -> Span {
+    (times.start_bound().cloned(), times.end_bound().cloned())
+}
+
+impl Cut {
+    fn into_settings(self, rate: u32) -> PlayerSettings {
+        let first_frame_from = |time: Seconds| time.to_frames(rate).ceil().max(0).unsigned_abs();
+        let first_frame_after =
+            |time: Seconds| (time.to_frames(rate).floor().max(-1) as u64).wrapping_add(1);
+        let frames = |(start, end): Span| {
+            let start = match start {
+                Bound::Included(time) => Bound::Included(first_frame_from(time)),
+                Bound::Excluded(time) => Bound::Included(first_frame_after(time)),
+                Bound::Unbounded => Bound::Unbounded,
+            };
+            let end = match end {
+                Bound::Included(time) => Bound::Excluded(first_frame_after(time)),
+                Bound::Excluded(time) => Bound::Excluded(first_frame_from(time)),
+                Bound::Unbounded => Bound::Unbounded,
+            };
+            (start, end)
+        };
+        let mut settings = self.settings;
+        if let Some(region) = self.region {
+            settings = settings.with_region(frames(region));
+        }
+        if let Some(region) = self.loop_region {
+            settings = settings.with_loop_region(frames(region));
+        }
+        settings
+    }
+}
+
+#[cfg(feature = "file")]
+impl From<&AudioFile> for Sound {
+    fn from(file: &AudioFile) -> Self {
+        Self::new(Origin::File(file.clone())).start_at(When::Now)
+    }
+}
+
+impl fmt::Debug for Sound {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Sound").field("options", &self.options).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,165 @@
+use std::fmt;
+use std::sync::Arc;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use stages::gain::Ramp;
+use stages::mixer::{Change, SourceHandle, SourceState, Speed, When};
+use stages::player::Pinner;
+use stream_core::Decibels;
+use timeline_core::{Seconds, TimelineRate};
+
+use super::controls::fader_controls;
+use super::driver::POLL_INTERVAL;
+use super::strip::Seat;
+use super::{EngineError, Shared};
+
+/// A sound that is being played. Clone it for other threads; dropping it does not stop the sound.
+#[derive(Clone)]
+pub struct Voice {
+    pub(super) shared: Arc<Shared>,
+    pub(super) seat: Seat,
+    pub(super) programme: Option<Arc<Programme>>,
+}
+
+/// What is known of a voice that plays a file or a resource.
+pub(super) struct Programme {
+    pub(super) rate: u32,
+    pub(super) frame_count: Option<u64>,
+    pub(super) natural_speed: TimelineRate,
+    pub(super) pinner: Pinner,
+}
+
+impl Programme {
+    /// The speed for the mixer, which knows only the whole number nearest to the resource's rate.
+    pub(super) fn corrected(&self, speed: Speed) -> Speed {
+        match self.natural_speed {
+            TimelineRate::ONE => speed,
+            natural => (speed.to_f64() * natural.to_f64()).into(),
+        }
+    }
+}
+
+fader_controls!(Voice);
+
+impl Voice {
+    /// Makes any change, now or at an exact time on the engine's timeline. Many can be pending.
+    ///
+    /// # Errors
+    /// If a value is out of range, or too many commands are pending.
+    pub fn change_at(&self, when: impl Into<When>, change: Change) -> Result<(), EngineError> {
+        let change = match (change, &self.programme) {
+            (Change::Speed(speed, glide), Some(it)) => Change::Speed(it.corrected(speed), glide),
+            _ => change,
+        };
+        self.seat.change(when.into(), change)
+    }
+
+    /// Starts a sound that was [paused](super::Sound::paused), or plays it again from its beginning
+    /// if it has not finished.
+    ///
+    /// # Errors
+    /// If too many commands are pending.
+    pub fn start(&self) -> Result<(), EngineError> {
+        self.change_at(When::Now, Change::Start)
+    }
+
+    /// Crossfades to `position`, which counts from the sound's beginning, with every lap of a loop.
+    ///
+    /// A streamed file is silent until the disk has caught up, unless the place was
+    /// [pinned](Self::pin) or the seek is sent [ahead of time](Self::change_at).
+    ///
+    /// # Errors
+    /// If too many commands are pending.
+    pub fn seek(&self, position: impl Into<Seconds>) -> Result<(), EngineError> {
+        self.change_at(When::Now, Change::Seek(position.into()))
+    }
+
+    /// Keeps `position` of a streamed file ready for a seek. When there are too many such places,
+    /// the oldest goes.
+    pub fn pin(&self, position: impl Into<Seconds>) {
+        if let Some(programme) = &self.programme {
+            let frame = position.into().to_frames(programme.rate).floor();
+            programme.pinner.pin(frame.max(0).unsigned_abs(), 1);
+        }
+    }
+
+    /// Sets the speed, and with it the pitch. A file or a resource can run backwards.
+    ///
+    /// # Errors
+    /// If the speed is beyond ±8 or cannot be negative, or too many commands are pending.
+    pub fn set_speed(&self, speed: impl Into<Speed>) -> Result<(), EngineError> {
+        self.glide_to(speed, Seconds::ZERO)
+    }
+
+    /// Glides to a speed, through zero if need be.
+    ///
+    /// # Errors
+    /// As [`set_speed`](Self::set_speed).
+    pub fn glide_to(
+        &self,
+        speed: impl Into<Speed>,
+        duration: impl Into<Seconds>,
+    ) -> Result<(), EngineError> {
+        self.change_at(When::Now, Change::Speed(speed.into(), duration.into()))
+    }
+
+    /// The place in the sound that is being heard.
+    pub fn position(&self) -> Seconds {
+        self.seat.source.position_at(self.shared.heard_time())
+    }
+
+    /// How long the sound lasts at speed 1, without its effects' tails. It is not known for a
+    /// stream, a queue or an endless loop.
+    pub fn duration(&self) -> Option<Seconds> {
+        let programme = self.programme.as_ref()?;
+        let nominal =
+            Seconds::from_frames(i64::try_from(programme.frame_count?).ok()?, programme.rate);
+        Some(nominal * programme.natural_speed.inverse()?)
+    }
+
+    /// The voice as its mixer knows it, which also tells how its clock drifts.
+    pub fn source(&self) -> &SourceHandle {
+        &self.seat.source
+    }
+
+    /// Waits until the voice has ended, and its last frame has been heard.
+    ///
+    /// # Errors
+    /// If its source or file failed, or the engine stopped first.
+    pub fn wait(&self) -> Result<(), EngineError> {
+        self.wait_timeout(Duration::MAX).map(drop)
+    }
+
+    /// Like [`wait`](Self::wait), but gives up after `timeout`. Returns whether the voice has ended.
+    ///
+    /// # Errors
+    /// As [`wait`](Self::wait).
+    pub fn wait_timeout(&self, timeout: Duration) -> Result<bool, EngineError> {
+        let start = Instant::now();
+        loop {
+            // Asked first, since an engine may stop just after it has played the voice out.
+            let running = self.shared.driver.check();
+            self.shared.tidy();
+            match self.seat.ending.get() {
+                Some(ending) if ending.time <= self.shared.heard_time() => {
+                    return ending
+                        .error
+                        .clone()
+                        .map_or(Ok(true), |it| Err(EngineError::Failed(it)));
+                }
+                _ => running?,
+            }
+            match timeout.checked_sub(start.elapsed()) {
+                Some(left) if !left.is_zero() => thread::sleep(left.min(POLL_INTERVAL)),
+                _ => return Ok(false),
+            }
+        }
+    }
+}
+
+impl fmt::Debug for Voice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Voice").field("state", &self.state()).finish_non_exhaustive()
+    }
+}
