@@ -34,7 +34,6 @@ pub struct FilterChain {
     converters: Arc<dyn ConverterFactory>,
     links: Links,
     outbox: Outbox,
-    fixed_output: Option<Format>,
     max_frame_count: usize,
     /// Whether audio has gone in since the last end of stream.
     is_mid_stream: bool,
@@ -56,7 +55,6 @@ impl FilterChain {
             converters,
             links: Links::new(),
             outbox: Outbox::default(),
-            fixed_output: None,
             max_frame_count: DEFAULT_MAX_FRAME_COUNT,
             is_mid_stream: false,
             is_connected: false,
@@ -73,11 +71,11 @@ impl FilterChain {
         self
     }
 
-    /// Converts the output to `format`, whatever comes in. The chain then has no format.
+    /// Adds a conversion to `format` at the end, whatever comes in. The chain then has no format.
     #[must_use]
-    pub fn with_output(mut self, format: Format) -> Self {
+    pub fn with_conversion(mut self, format: Format) -> Self {
         self.uninitialise();
-        self.fixed_output = Some(format);
+        self.links.add_conversion(format);
         self
     }
 
@@ -130,7 +128,7 @@ impl FilterChain {
     /// Sets every link up for `input`, and leaves the outbox's backlog alone.
     fn build(&mut self, input: Format) -> Result<(), StreamError> {
         (self.is_mid_stream, self.is_connected) = (false, false);
-        match self.links.build(input, self.max_frame_count, self.fixed_output, &*self.converters) {
+        match self.links.build(input, self.max_frame_count, &*self.converters) {
             Ok(output) => self.outbox.prepare(output, self.links.max_output_frame_count()),
             Err(error) => {
                 self.uninitialise();

@@ -1,6 +1,6 @@
 use timeline_core::Seconds;
 
-use super::{ConverterFactory, negotiate};
+use super::{ConverterFactory, DEFAULT_MAX_FRAME_COUNT, negotiate};
 use crate::{Chunk, EffectFilter, Filter, FilterTiming, Format, SamplesMut, StreamError};
 
 /// A chain's filters and converters, in order.
@@ -20,8 +20,18 @@ struct Ends {
 
 struct Link {
     filter: Box<dyn Filter>,
-    is_converter: bool,
+    role: Role,
     trim: Trim,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Role {
+    /// It stays, and takes the nearest format that it can.
+    Filter,
+    /// It stays, and only marks where the audio must be in this format.
+    Checkpoint(Format),
+    /// It was inserted for the present formats.
+    Converter,
 }
 
 /// Takes a filter's latency off the start of each stream.
@@ -36,12 +46,17 @@ struct Trim {
 impl Links {
     pub(super) fn new() -> Self {
         let mut links = Self { links: Vec::new(), ends: None };
-        links.add(Box::new(EffectFilter::new(|_: SamplesMut<'_>| {})));
+        links.add(pass_through());
         links
     }
 
     pub(super) fn add(&mut self, filter: Box<dyn Filter>) {
-        self.links.push(Link { filter, is_converter: false, trim: Trim::default() });
+        self.links.push(Link { filter, role: Role::Filter, trim: Trim::default() });
+    }
+
+    pub(super) fn add_conversion(&mut self, format: Format) {
+        let role = Role::Checkpoint(format);
+        self.links.push(Link { filter: pass_through(), role, trim: Trim::default() });
     }
 
     pub(super) fn input_format(&self) -> Option<Format> {
@@ -57,7 +72,7 @@ impl Links {
     }
 
     pub(super) fn unbuild(&mut self) {
-        self.links.retain(|link| !link.is_converter);
+        self.links.retain(|link| link.role != Role::Converter);
         self.ends = None;
     }
 
@@ -66,7 +81,6 @@ impl Links {
         &mut self,
         input: Format,
         max_frame_count: usize,
-        output: Option<Format>,
         converters: &dyn ConverterFactory,
     ) -> Result<Format, StreamError> {
         self.unbuild();
@@ -76,8 +90,11 @@ impl Links {
         let mut ends = Ends { input, output: input, max_output_frame_count: max_frame_count };
         let mut index = 0;
         while let Some(link) = self.links.get(index) {
-            // If nothing suits it, the filter itself can best say why.
-            let format = negotiate(ends.output, &*link.filter).unwrap_or(ends.output);
+            let format = match link.role {
+                Role::Checkpoint(format) => format,
+                // If nothing suits it, the filter itself can best say why.
+                _ => negotiate(ends.output, &*link.filter).unwrap_or(ends.output),
+            };
             let inserted = ends.converters_to(format, converters)?;
             let filter_index = index + inserted.len();
             self.links.splice(index..index, inserted);
@@ -85,8 +102,7 @@ impl Links {
             index = filter_index + 1;
         }
         self.ends = Some(ends);
-        let output = output.unwrap_or(ends.output);
-        self.convert_to(output, converters).map(|()| output)
+        Ok(ends.output)
     }
 
     /// Adds converters to `format` at the end. A failure changes nothing.
@@ -162,8 +178,12 @@ impl Ends {
         let timing = link.filter.timing().validate()?;
         link.trim = Trim { latency_frame_count: timing.latency_frame_count, ..Trim::default() };
         let output = link.filter.output_format().unwrap_or(self.output);
-        self.max_output_frame_count =
-            rescale(self.max_output_frame_count, self.output, output) + held_frame_count(timing);
+        let mut frame_count = rescale(self.max_output_frame_count, self.output, output);
+        if output.rate() != self.output.rate() {
+            // A rate converter's chunks are its own affair, and need not follow those of its input.
+            frame_count = frame_count.max(DEFAULT_MAX_FRAME_COUNT);
+        }
+        self.max_output_frame_count = frame_count + held_frame_count(timing);
         self.output = output;
         Ok(())
     }
@@ -187,7 +207,7 @@ impl Ends {
                 }
                 input => factory.rate_converter(input, expected)?,
             };
-            let mut link = Link { filter, is_converter: true, trim: Trim::default() };
+            let mut link = Link { filter, role: Role::Converter, trim: Trim::default() };
             self.extend(&mut link)?;
             if self.output != expected {
                 return Err(StreamError::FormatMismatch { expected, actual: self.output });
@@ -220,6 +240,10 @@ impl Trim {
         let rest = Chunk::new(format, chunk.samples_from(skip))?;
         Ok(Some(rest.with_timestamp(time).with_gap(is_gap).with_end_of_stream(is_last)))
     }
+}
+
+fn pass_through() -> Box<dyn Filter> {
+    Box::new(EffectFilter::new(|_: SamplesMut<'_>| {}))
 }
 
 /// The most input that a filter keeps waiting when it is fed chunks of any size.
