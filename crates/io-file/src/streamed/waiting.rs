@@ -15,8 +15,8 @@ use crate::FileReader;
 
 /// A stereo window of this many frames fits the level 1 cache.
 const MIN_FRAME_COUNT: u64 = 4096;
-/// About thirty packets of a compressed file, beside which the few that a seek costs hardly show.
-const MAX_FRAME_COUNT: u64 = 32_768;
+/// About sixty packets of a compressed file, beside which the few that a seek costs hardly show.
+const MAX_FRAME_COUNT: u64 = 65_536;
 const MAX_WINDOW_COUNT: usize = 4;
 
 pub(super) struct WaitingFile {

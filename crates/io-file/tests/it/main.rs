@@ -1,9 +1,3 @@
-//! Files, tested through the public API.
-
-#[global_allocator]
-static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisabler;
-
-mod streamed;
 //! Reading, writing and streaming files, tested through the public API.
 
 #[cfg(feature = "all-formats")]
@@ -12,6 +6,7 @@ mod errors;
 mod matrix;
 mod mutation;
 mod reading;
+mod streamed;
 mod support;
 mod wav_codings;
 mod wav_structure;

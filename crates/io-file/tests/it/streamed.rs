@@ -11,6 +11,7 @@ use io_file::{FileWarningKind, StreamedResource};
 use sample_resource::{SampleResource, SampleResourceF32, SampleResourceInfo};
 
 use self::disk::{Disk, LEN, samples};
+use crate::support::open_bytes;
 
 /// Only a failing test waits this long.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -126,7 +127,7 @@ fn the_readers_warnings_reach_the_control_thread() {
     let sample = bytes.len() - 16..bytes.len() - 12;
     bytes[sample].copy_from_slice(&f32::NAN.to_le_bytes());
     bytes.truncate(bytes.len() - 8);
-    let reader = io_file::FileReader::new(std::io::Cursor::new(bytes), "cut.wav").unwrap();
+    let reader = open_bytes(&bytes).unwrap();
     let resource = StreamedResource::new(reader).unwrap();
     settle(&resource);
     let kinds: Vec<_> = resource.warnings().iter().map(|warning| warning.kind()).collect();
@@ -141,7 +142,7 @@ fn the_readers_warnings_reach_the_control_thread() {
 
 #[test]
 fn an_empty_file_streams_and_loads() {
-    let reader = || io_file::FileReader::new(std::io::Cursor::new(disk::wav(0)), "empty").unwrap();
+    let reader = || open_bytes(&disk::wav(0)).unwrap();
     for resource in [StreamedResource::new(reader()).unwrap(), StreamedResource::waiting(reader())]
     {
         settle(&resource);

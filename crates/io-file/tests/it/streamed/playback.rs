@@ -11,6 +11,7 @@ use timeline_core::Seconds;
 
 use super::disk::{Disk, LEN};
 use super::{real_time, settle};
+use crate::support::{corpus, interleave, open_bytes};
 
 const BLOCK: usize = 480;
 
@@ -178,6 +179,33 @@ fn a_stall_that_outlasts_the_read_ahead_neither_clicks_nor_slips() {
         assert_eq!(pair.streamed.ctx.metrics().cache_miss_count, 1);
         let recovered = left.len() - 19 * BLOCK..;
         assert_eq!(left[recovered.clone()], pair.in_memory.heard[0][recovered]);
+    }
+}
+
+#[test]
+fn every_format_streams_as_it_loads_in_both_modes_and_directions() {
+    for (index, sample) in corpus::all().iter().enumerate() {
+        let reader = || open_bytes(&sample.file).unwrap();
+        let looped = PlayerSettings::new().with_loop_region(5_001..9_000);
+        let settings = looped.with_loops(Loops::Times(3)).with_reversed(index % 2 == 0);
+        let play = |resource: SharedResource, between_blocks: &dyn Fn()| {
+            let player = Player::new(resource, &settings).unwrap();
+            let frame_count = player.frame_count().unwrap() as usize;
+            let mut out = AudioBuffer::new(sample.channel_count, frame_count);
+            let (mut stream, mut ctx) = (ReadableStream::new(player), MixJobContext::new());
+            for start in (0..frame_count).step_by(1_000) {
+                between_blocks();
+                stream
+                    .read_into(&mut ctx, start as i64, out.slice_mut(start..start + 1_000))
+                    .unwrap();
+            }
+            interleave(out.slice(..))
+        };
+        let expected = play(reader().load().unwrap().into(), &|| {});
+        let live = StreamedResource::new(reader()).unwrap();
+        assert!(play(live.clone().into(), &|| settle(&live)) == expected, "{}", sample.name);
+        let waiting = StreamedResource::waiting(reader());
+        assert!(play(waiting.into(), &|| {}) == expected, "{}, waiting", sample.name);
     }
 }
 
