@@ -1,17 +1,50 @@
 //! Sample-rate conversion at any ratio, with no added delay and an exact length.
+//!
+//! | for | use |
+//! |---|---|
+//! | a whole clip in memory | [`resample`] or [`resample_planar`] |
+//! | audio that comes in chunks, at a fixed or a changing ratio | [`Resampler`] |
+//! | a stream that is read on a timeline | [`ResamplingStage`] |
+//!
+//! All three give the same samples. At a fixed ratio those are the same to the bit for blocks and
+//! packets of any size, and positions are exact ratios that never drift. [`Quality`] chooses the
+//! filter, and [`look_ahead`] tells how far ahead it reads.
+//!
+//! ```
+//! use stages::resampler::{Quality, resample};
+//!
+//! let mut click = [0.0; 441];
+//! click[147] = 1.0;
+//! let converted = resample(&click, 1, 44_100, 48_000, Quality::High)?;
+//! assert_eq!(converted.len(), 480);
+//! assert!(converted[160] > 0.9);
+//! # Ok::<(), stream_core::LimitError>(())
+//! ```
 
-// The mixer is the only user of some of the crate-internal interface.
-#![allow(dead_code, unused_imports)]
-
+mod cache;
 mod cursor;
+mod filter;
+mod fixed_ratio;
+mod folded;
 mod interpolated;
 mod kernel;
 mod ladder;
 mod low_pass;
+mod method;
+mod periodic;
 mod quality;
 mod sampler;
+mod slice;
+mod stage;
 mod stream_sampler;
+mod timestamps;
+mod vector;
 mod window;
 
-pub use quality::Quality;
-pub(crate) use stream_sampler::{StreamSampler, prepare};
+pub use filter::Resampler;
+pub use quality::{Quality, look_ahead};
+pub use slice::{resample, resample_planar};
+pub use stage::ResamplingStage;
+pub(crate) use stream_sampler::StreamSampler;
+#[cfg(any(test, feature = "mixer"))]
+pub(crate) use stream_sampler::prepare;

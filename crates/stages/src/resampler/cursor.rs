@@ -47,6 +47,11 @@ impl Walk {
         Self { position: self.position + distance, ..self }
     }
 
+    /// The same walk, with `frame` as frame 0.
+    pub(super) fn counted_from(self, frame: i64) -> Self {
+        Self { position: self.position - (i128::from(frame) << 64), ..self }
+    }
+
     /// The same walk over a source whose rate has been halved `octaves` times.
     pub(super) fn decimated(self, octaves: u32) -> Self {
         Self { position: self.position >> octaves, step: self.step >> octaves }
@@ -69,7 +74,8 @@ impl Walk {
 /// frames of the truth for ever, and makes it the same however the frames were split into blocks.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Cursor {
-    anchor: Rational,
+    /// `None` from a change of step until the next anchor.
+    anchor: Option<Rational>,
     step: TimelineRate,
     frames_since_anchor: usize,
     walk: Walk,
@@ -79,23 +85,30 @@ impl Cursor {
     const FRAMES_PER_ANCHOR: usize = 1 << 20;
 
     pub(super) fn new(position: Rational, step: TimelineRate) -> Self {
-        // Rounding up means that a position on a whole frame never falls into the frame before.
-        let to_fixed = |ratio: TimelineRate| {
-            (u128::from(ratio.numerator()) << 64).div_ceil(ratio.denominator().into())
-        };
         // No stream has audio beyond these limits, and within them nothing overflows.
         let frame = position.floor().clamp(-1 << 60, 1 << 60);
         let walk = Walk {
-            position: (i128::from(frame) << 64) + to_fixed(position.fraction()) as i128,
-            step: to_fixed(step).min(1 << (64 + 32)) as i128,
+            position: (i128::from(frame) << 64) + to_walk_units(position.fraction()),
+            step: to_walk_units(step),
         };
-        Self { anchor: position, step, frames_since_anchor: 0, walk }
+        Self { anchor: Some(position), step, frames_since_anchor: 0, walk }
+    }
+
+    /// Carries on from where the walk stands, at another step. Exact sums of ever new steps would
+    /// soon outgrow any denominator, so from here on the position is the walk's own.
+    pub(super) fn set_step(&mut self, step: TimelineRate) {
+        let walk = Walk { step: to_walk_units(step), ..self.walk };
+        *self = Self { anchor: None, step, frames_since_anchor: 0, walk };
     }
 
     pub(super) fn position(&self) -> Rational {
-        match self.frames_since_anchor {
-            0 => self.anchor,
-            frame_count => self.anchor + Rational::from(frame_count as i64) * self.step,
+        match (self.anchor, self.frames_since_anchor) {
+            (Some(anchor), 0) => anchor,
+            (Some(anchor), frame_count) => anchor + Rational::from(frame_count as i64) * self.step,
+            (None, _) => {
+                let fraction = Rational::new((self.walk.fraction() >> 32) as i64, 1 << 32);
+                Rational::from(self.walk.frame()) + fraction.unwrap_or_default()
+            }
         }
     }
 
@@ -120,6 +133,12 @@ impl Cursor {
             *self = Self::new(self.position(), self.step);
         }
     }
+}
+
+/// Rounding up means that a position on a whole frame never falls into the frame before.
+fn to_walk_units(ratio: TimelineRate) -> i128 {
+    let units = (u128::from(ratio.numerator()) << 64).div_ceil(ratio.denominator().into());
+    units.min(1 << (64 + 32)) as i128
 }
 
 #[cfg(test)]

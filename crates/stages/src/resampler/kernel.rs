@@ -5,14 +5,19 @@ use std::ops::Range;
 use stream_core::SamplesMut;
 
 use super::cursor::Walk;
+use super::fixed_ratio::FixedRatio;
 use super::interpolated::InterpolatedTable;
 use super::window::Frames;
+
+#[cfg(test)]
+mod tests;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Kernel<'a> {
     Hold,
     Linear,
-    Sinc(&'a InterpolatedTable),
+    /// The fixed-ratio tables are for the walk's step. They are used where they fit its phase too.
+    Sinc(&'a InterpolatedTable, Option<&'a FixedRatio>),
 }
 
 impl Kernel<'_> {
@@ -22,7 +27,7 @@ impl Kernel<'_> {
         match self {
             Self::Hold => 0,
             Self::Linear => 1,
-            Self::Sinc(table) => table.reach(),
+            Self::Sinc(table, _) => table.reach(),
         }
     }
 
@@ -30,13 +35,17 @@ impl Kernel<'_> {
     pub(super) fn render(self, frames: Frames<'_>, walk: Walk, mut dest: SamplesMut<'_>) {
         match self {
             _ if walk.is_copy() => {
-                dest.copy_from(frames.samples.slice(frames.offset_of(walk.frame())..))
+                dest.copy_from(frames.samples.slice(frames.offset_of(walk.frame())..));
             }
             Self::Hold => render_pairs(frames, walk, dest, |before, _, _| before),
             Self::Linear => render_pairs(frames, walk, dest, |before, after, fraction| {
                 before + (after - before) * to_f64(fraction) as f32
             }),
-            Self::Sinc(table) => table.render(frames, walk, dest),
+            Self::Sinc(table, fixed) => {
+                if !fixed.is_some_and(|fixed| fixed.render(frames, walk, dest.slice_mut(..))) {
+                    table.render(frames, walk, dest);
+                }
+            }
         }
     }
 
@@ -49,16 +58,22 @@ impl Kernel<'_> {
         channel: usize,
     ) -> f64 {
         let kernel = if walk.is_copy() { Self::Hold } else { self };
-        let weight = |offset: i64| match kernel {
-            Self::Hold => 1.0,
-            Self::Linear => 1.0 - (offset as f64 - to_f64(walk.fraction())).abs(),
-            Self::Sinc(table) => table.weight(offset, walk.fraction()),
-        };
         let (centre, reach) = (walk.frame(), kernel.reach() as i64);
-        let samples = frames.samples.channel(channel);
-        (range.start.max(centre + 1 - reach.max(1))..range.end.min(centre + 1 + reach))
-            .map(|frame| weight(frame - centre) * f64::from(samples[frames.offset_of(frame)]))
-            .sum()
+        let first_tap = centre + 1 - reach.max(1);
+        let range = range.start.max(first_tap)..range.end.min(centre + 1 + reach);
+        if range.is_empty() {
+            return 0.0;
+        }
+        let samples = &frames.samples.channel(channel)[frames.offset_of(range.start)..];
+        let taps = (range.start - first_tap) as usize..(range.end - first_tap) as usize;
+        match kernel {
+            Self::Hold => samples[0].into(),
+            Self::Linear => {
+                let weights = [1.0 - to_f64(walk.fraction()), to_f64(walk.fraction())];
+                taps.zip(samples).map(|(tap, &sample)| weights[tap] * f64::from(sample)).sum()
+            }
+            Self::Sinc(table, _) => table.partial_sum(walk.fraction(), taps, samples),
+        }
     }
 }
 

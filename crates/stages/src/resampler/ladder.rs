@@ -11,12 +11,16 @@
 //! ```
 
 use std::ops::RangeInclusive;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
-use super::interpolated::{InterpolatedTable, TAP_MULTIPLE};
+use super::cache::Cache;
+use super::fixed_ratio::FixedRatio;
+use super::interpolated::InterpolatedTable;
+use super::kernel::Kernel;
 use super::low_pass::{AUDIO_BAND, Grade, LowPass, Recipe};
+use super::periodic::Periodic;
 
-const MAX_DIRECT_STEP: f64 = 4.0;
+pub(super) const MAX_DIRECT_STEP: usize = 4;
 const MAX_RUNGS_PER_OCTAVE: usize = 32;
 /// The rung for a step of 1.
 const UNITY: usize = 1;
@@ -24,19 +28,57 @@ const MAX_RUNG_COUNT: usize = UNITY + 1 + 2 * MAX_RUNGS_PER_OCTAVE;
 /// Enough for 768 kHz to 1 kHz at eight times the speed.
 const MAX_OCTAVES: u32 = 11;
 
+/// The filter that halves a source's rate `octaves` times in one go.
+#[derive(Debug)]
+pub(super) struct Decimator {
+    pub(super) octaves: u32,
+    table: InterpolatedTable,
+    on_grid: FixedRatio,
+}
+
+impl Decimator {
+    fn new(recipe: Recipe, octaves: u32) -> Self {
+        // In `f32`, the sum of more than a few hundred taps is too noisy for `High`.
+        let is_long = recipe.grade == Grade::High && octaves > 3;
+        let precision = if is_long { Grade::Best } else { recipe.grade };
+        let low_pass = Self::design(recipe, octaves);
+        Self {
+            octaves,
+            table: InterpolatedTable::new(low_pass, precision),
+            on_grid: FixedRatio::Periodic(Periodic::decimator(
+                low_pass,
+                1 << octaves,
+                precision == Grade::Best,
+            )),
+        }
+    }
+
+    fn design(recipe: Recipe, octaves: u32) -> LowPass {
+        recipe.decimator(1 << octaves).padded_to(InterpolatedTable::TAP_MULTIPLE)
+    }
+
+    pub(super) fn kernel(&self) -> Kernel<'_> {
+        Kernel::Sinc(&self.table, Some(&self.on_grid))
+    }
+}
+
 /// The tables for one step.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Route {
-    /// How many times the source's rate is halved first, and the filter that does it in one go.
-    pub(super) decimation: Option<(u32, &'static InterpolatedTable)>,
-    pub(super) table: &'static InterpolatedTable,
+    pub(super) decimator: Option<&'static Decimator>,
+    /// A rung is never freed, so a route to one can be dropped on an audio thread.
+    pub(super) table: Arc<InterpolatedTable>,
 }
 
 impl Route {
     /// How many source frames on each side of a position have a say in its value.
     pub(super) fn reach(&self) -> usize {
-        let decimation = self.decimation.map(|(octaves, table)| (octaves, table.reach()));
-        total_reach(self.table.reach(), decimation)
+        total_reach(self.table.reach(), self.decimator.map(|it| (it.octaves, it.table.reach())))
+    }
+
+    /// How many times the source's rate is halved before the table is used.
+    pub(super) fn octaves(&self) -> u32 {
+        self.decimator.map_or(0, |decimator| decimator.octaves)
     }
 }
 
@@ -48,8 +90,8 @@ fn total_reach(reach: usize, decimation: Option<(u32, usize)>) -> usize {
 #[derive(Debug)]
 pub(super) struct Ladder {
     recipe: Recipe,
-    rungs: [OnceLock<Box<InterpolatedTable>>; MAX_RUNG_COUNT],
-    decimators: [OnceLock<Box<InterpolatedTable>>; MAX_OCTAVES as usize],
+    rungs: [OnceLock<Arc<InterpolatedTable>>; MAX_RUNG_COUNT],
+    decimators: [OnceLock<Box<Decimator>>; MAX_OCTAVES as usize],
 }
 
 impl Ladder {
@@ -78,7 +120,7 @@ impl Ladder {
     }
 
     /// Builds whatever `steps` need and is not there yet.
-    pub(super) fn prepare(&self, steps: RangeInclusive<f64>) {
+    pub(super) fn prepare(&self, steps: &RangeInclusive<f64>) {
         let (first, last) = (self.locate(*steps.start()), self.locate(*steps.end()));
         for octaves in first.0..=last.0 {
             let lowest = if octaves == first.0 { first.1 } else { self.top_rung() / 2 + UNITY + 1 };
@@ -86,56 +128,88 @@ impl Ladder {
             for rung in lowest..=highest {
                 self.rung(rung);
             }
-            if octaves > 0 {
-                self.decimators[octaves as usize - 1]
-                    .get_or_init(|| self.table(self.decimator_design(octaves)));
-            }
+            self.decimator(octaves);
         }
     }
 
     /// The route for `step`, which is built if it has to be.
     pub(super) fn build_route(&'static self, step: f64) -> Route {
-        self.prepare(step..=step);
         let (octaves, rung) = self.locate(step);
-        Route { decimation: self.built_decimator(octaves), table: self.rung(rung) }
+        Route { decimator: self.decimator(octaves), table: Arc::clone(self.rung(rung)) }
+    }
+
+    /// A route off the ladder that serves all of `steps`, which must have a
+    /// [`single_reach`](Self::single_reach).
+    pub(super) fn build_single_route(&'static self, steps: &RangeInclusive<f64>) -> Route {
+        static TABLES: Cache<(Recipe, u64, u64), InterpolatedTable> = Cache::new();
+        let (octaves, low_pass) = self.single_design(steps);
+        let key = (self.recipe, steps.start().to_bits(), steps.end().to_bits());
+        let table =
+            TABLES.get_or_build(key, || InterpolatedTable::new(low_pass, self.recipe.grade));
+        Route { decimator: self.decimator(octaves), table }
+    }
+
+    /// The reach of one filter for all of `steps`, unless their rungs are shorter.
+    pub(super) fn single_reach(&self, steps: &RangeInclusive<f64>) -> Option<usize> {
+        // The steps' range comes out of the slope, of which there is 9% at the least.
+        let is_narrow = *steps.end() <= 1.05 * steps.start().max(1.0)
+            && self.octaves(*steps.start()) == self.octaves(*steps.end());
+        let (octaves, low_pass) = is_narrow.then(|| self.single_design(steps))?;
+        let reach = self.reach_of(octaves, low_pass);
+        (reach <= self.max_reach(steps)).then_some(reach)
+    }
+
+    fn single_design(&self, steps: &RangeInclusive<f64>) -> (u32, LowPass) {
+        let octaves = self.octaves(*steps.end());
+        let factor = f64::from(1 << octaves);
+        let low_pass = self.recipe.low_pass(steps.start() / factor, steps.end() / factor);
+        (octaves, low_pass.padded_to(InterpolatedTable::TAP_MULTIPLE))
     }
 
     /// The nearest route to that for `step` that has been built and reaches no further than
     /// `max_reach`. It neither locks nor allocates.
     pub(super) fn nearest_route(&'static self, step: f64, max_reach: usize) -> Option<Route> {
         let (octaves, mut rung) = self.locate(step);
-        let decimation = (1..=octaves).rev().find_map(|octaves| self.built_decimator(octaves));
-        if decimation.map_or(0, |(built, _)| built) < octaves {
+        let decimator = (1..=octaves).rev().find_map(|octaves| self.built_decimator(octaves));
+        if decimator.map_or(0, |built| built.octaves) < octaves {
             rung = self.top_rung();
         }
         // On a tie the higher rung wins: duller is better than aliased.
         let outward = (0..MAX_RUNG_COUNT).flat_map(|away| [rung + away, rung.wrapping_sub(away)]);
         outward
-            .filter_map(|rung| Some(Route { decimation, table: self.rungs.get(rung)?.get()? }))
+            .filter_map(|rung| {
+                Some(Route { decimator, table: Arc::clone(self.rungs.get(rung)?.get()?) })
+            })
             .find(|route| route.reach() <= max_reach)
     }
 
-    /// The reach of the route for `step`, built or not.
-    pub(super) fn reach(&self, step: f64) -> usize {
-        let (octaves, rung) = self.locate(step);
-        self.reach_at(octaves, rung)
+    /// The greatest reach of the routes for `steps`, built or not.
+    pub(super) fn max_reach(&self, steps: &RangeInclusive<f64>) -> usize {
+        // Reach falls toward a step of 1 and then grows, but for a dip where decimation doubles.
+        let (first, last) = (self.locate(*steps.start()), self.locate(*steps.end()));
+        let before_dip = if last.0 > first.0 { (last.0 - 1, self.top_rung()) } else { last };
+        let reaches = [first, before_dip, last].map(|(octaves, rung)| self.reach_at(octaves, rung));
+        reaches.into_iter().fold(0, usize::max)
     }
 
-    /// The greatest reach of any step up to `max_step`.
-    pub(super) fn max_reach(&self, max_step: f64) -> usize {
-        let (octaves, rung) = self.locate(max_step);
-        let below = octaves.checked_sub(1).map_or(0, |less| self.reach_at(less, self.top_rung()));
-        self.reach_at(octaves, rung).max(below).max(self.reach_at(0, 0))
+    /// How many times the source's rate is halved for `step`.
+    pub(super) fn octaves(&self, step: f64) -> u32 {
+        self.locate(step).0
     }
 
-    /// The greatest reach into a decimated source, or `None` if no step up to `max_step` has one.
-    pub(super) fn max_decimated_reach(&self, max_step: f64) -> Option<usize> {
-        (max_step > MAX_DIRECT_STEP).then(|| self.reach_at(0, self.top_rung()))
+    /// The greatest reach into a decimated source.
+    pub(super) fn max_decimated_reach(&self) -> usize {
+        self.reach_at(0, self.top_rung())
     }
 
     fn reach_at(&self, octaves: u32, rung: usize) -> usize {
-        let first = (octaves > 0).then(|| (octaves, self.decimator_design(octaves).half_width()));
-        total_reach(self.rung_design(rung).half_width(), first)
+        self.reach_of(octaves, self.rung_design(rung))
+    }
+
+    fn reach_of(&self, octaves: u32, low_pass: LowPass) -> usize {
+        let first =
+            (octaves > 0).then(|| (octaves, Decimator::design(self.recipe, octaves).half_width()));
+        total_reach(low_pass.half_width(), first)
     }
 
     /// The octaves of decimation and the rung for `step`.
@@ -146,7 +220,8 @@ impl Ladder {
             return (0, if apart { 0 } else { UNITY });
         }
         let height = step.log2();
-        let octaves = ((height - MAX_DIRECT_STEP.log2()).ceil() as u32).min(MAX_OCTAVES);
+        let octaves =
+            ((height - f64::from(MAX_DIRECT_STEP.ilog2())).ceil() as u32).min(MAX_OCTAVES);
         let above_unity = (height - f64::from(octaves)) * self.rungs_per_octave() as f64;
         (octaves, (UNITY + above_unity.ceil() as usize).min(self.top_rung()))
     }
@@ -163,26 +238,24 @@ impl Ladder {
     fn rung_design(&self, rung: usize) -> LowPass {
         let top = |rung: usize| ((rung - UNITY) as f64 / self.rungs_per_octave() as f64).exp2();
         let low_pass = match rung {
-            0 => self.recipe.low_pass(0.0, AUDIO_BAND),
-            UNITY => self.recipe.low_pass(AUDIO_BAND, 1.0),
-            _ => self.recipe.low_pass(top(rung - 1), top(rung)),
+            0 => self.recipe.rung(0.0, AUDIO_BAND),
+            UNITY => self.recipe.rung(AUDIO_BAND, 1.0),
+            _ => self.recipe.rung(top(rung - 1), top(rung)),
         };
-        low_pass.padded_to(TAP_MULTIPLE)
+        low_pass.padded_to(InterpolatedTable::TAP_MULTIPLE)
     }
 
-    fn decimator_design(&self, octaves: u32) -> LowPass {
-        self.recipe.decimator(1 << octaves).padded_to(TAP_MULTIPLE)
+    fn rung(&self, rung: usize) -> &Arc<InterpolatedTable> {
+        let build = || Arc::new(InterpolatedTable::new(self.rung_design(rung), self.recipe.grade));
+        self.rungs[rung].get_or_init(build)
     }
 
-    fn rung(&self, rung: usize) -> &InterpolatedTable {
-        self.rungs[rung].get_or_init(|| self.table(self.rung_design(rung)))
+    fn decimator(&self, octaves: u32) -> Option<&Decimator> {
+        let build = || Box::new(Decimator::new(self.recipe, octaves));
+        Some(self.decimators[octaves.checked_sub(1)? as usize].get_or_init(build))
     }
 
-    fn built_decimator(&self, octaves: u32) -> Option<(u32, &InterpolatedTable)> {
-        Some((octaves, self.decimators[octaves.checked_sub(1)? as usize].get()?))
-    }
-
-    fn table(&self, low_pass: LowPass) -> Box<InterpolatedTable> {
-        Box::new(InterpolatedTable::new(low_pass, self.recipe.grade))
+    fn built_decimator(&self, octaves: u32) -> Option<&Decimator> {
+        Some(self.decimators[octaves.checked_sub(1)? as usize].get()?)
     }
 }

@@ -5,44 +5,16 @@ use std::ops::Range;
 use stream_core::SamplesMut;
 use timeline_core::{Fixed, Rational, TimelineRate};
 
-use super::Quality;
 use super::cursor::{Cursor, Walk};
+use super::fixed_ratio::FixedRatio;
 use super::kernel::Kernel;
-use super::ladder::{Ladder, Route};
-use super::low_pass::{Grade, Recipe};
+use super::ladder::{Decimator, Route};
+use super::method::Method;
+use super::periodic::Periodic;
 use super::window::Window;
 
 /// The least distance, in source frames, that one pass can cover.
 const MIN_SPAN: usize = 640;
-
-/// A quality, and what it needs to know of the rates.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Method {
-    Hold,
-    Linear,
-    Sinc(&'static Ladder),
-}
-
-impl Method {
-    /// `lower_rate` is the lower of the source's rate and the output's, if they are known.
-    pub(super) fn new(quality: Quality, lower_rate: Option<u32>) -> Self {
-        let grade = match quality {
-            Quality::SampleAndHold => return Self::Hold,
-            Quality::Linear => return Self::Linear,
-            Quality::Fast => Grade::Fast,
-            Quality::High => Grade::High,
-            Quality::Best => Grade::Best,
-        };
-        Self::Sinc(Ladder::of(Recipe { grade, roomy: lower_rate >= Some(48_000) }))
-    }
-
-    /// Builds the shared tables for the steps from `least` to `greatest`.
-    pub(super) fn prepare(self, least: TimelineRate, greatest: TimelineRate) {
-        if let Self::Sinc(ladder) = self {
-            ladder.prepare(least.to_f64()..=greatest.to_f64());
-        }
-    }
-}
 
 /// The source at a fraction of its rate, for large steps. It can be made again from the source.
 #[derive(Debug)]
@@ -51,12 +23,37 @@ struct Decimated {
     octaves: u32,
 }
 
+impl Decimated {
+    /// Makes from `source` whatever is new of the `needed` frames of a kernel of `reach`.
+    fn fill(
+        &mut self,
+        source: &mut Window,
+        decimator: &Decimator,
+        needed: &Range<i64>,
+        reach: usize,
+    ) {
+        let octaves = decimator.octaves;
+        if std::mem::replace(&mut self.octaves, octaves) != octaves {
+            self.window.clear();
+        }
+        self.window.cover(needed, reach);
+        let first = self.window.end().map_or(needed.start, |end| end.max(needed.start));
+        if let Ok(frame_count @ 1..) = usize::try_from(needed.end - first) {
+            let dest = self.window.append(first.into(), frame_count);
+            source.render(decimator.kernel(), Walk::whole(first << octaves, 1 << octaves), dest);
+        }
+    }
+}
+
 /// Turns source frames into output frames, a pass at a time. Its owner asks what a pass
 /// [needs](Self::needed), [supplies](Self::append) that, and [renders](Self::render) it.
 #[derive(Debug)]
 pub(super) struct Sampler {
     method: Method,
     route: Option<Route>,
+    /// The step that the sampler was made for, and the faster tables for it, if it has any.
+    home_step: TimelineRate,
+    fixed_ratio: Option<FixedRatio>,
     cursor: Cursor,
     window: Window,
     decimated: Option<Decimated>,
@@ -69,6 +66,9 @@ pub(super) struct Sampler {
 }
 
 impl Sampler {
+    /// A size for output buffers at which the cost of a pass does not show.
+    pub(super) const BLOCK_FRAME_COUNT: usize = 1024;
+
     /// A sampler at position 0. It builds the tables for `step`, and has room for `max_step`.
     pub(super) fn new(
         channel_count: usize,
@@ -76,26 +76,34 @@ impl Sampler {
         step: TimelineRate,
         max_step: TimelineRate,
     ) -> Self {
+        let max_reach = method.reach(&(TimelineRate::ZERO..=max_step.max(step)));
         let max_step = max_step.max(step).to_f64();
-        let (route, max_reach, decimated_reach) = match method {
-            Method::Hold | Method::Linear => (None, 1, None),
-            Method::Sinc(ladder) => (
-                Some(ladder.build_route(step.to_f64())),
-                ladder.max_reach(max_step),
-                ladder.max_decimated_reach(max_step),
-            ),
+        let route = match &method {
+            Method::Hold | Method::Linear => None,
+            Method::Ladder(ladder) => Some(ladder.build_route(step.to_f64())),
+            Method::Single(ladder, steps) => Some(ladder.build_single_route(steps)),
         };
+        let fixed_ratio = find_fixed_ratio(&method, Rational::ZERO, step);
+        // A step of 1 has no tables until it is prepared for a position between frames.
+        let mut slack = fixed_ratio.as_ref().map_or(Periodic::overread(1), FixedRatio::overread);
+        let mut decimated = None;
+        if let Some(ladder) = method.ladder()
+            && let octaves @ 1.. = ladder.octaves(max_step)
+        {
+            let window = Window::new(channel_count, ladder.max_decimated_reach(), slack, MIN_SPAN);
+            decimated = Some(Decimated { window, octaves: 0 });
+            slack = slack.max(Periodic::overread(1 << octaves));
+        }
         // Sliding the window moves up to twice the reach, so that must not happen too often.
-        let max_span = MIN_SPAN.max(max_reach / 2);
+        let max_span = MIN_SPAN.max(max_reach);
         let mut sampler = Self {
             method,
             route,
+            home_step: step,
+            fixed_ratio,
             cursor: Cursor::new(Rational::ZERO, step),
-            window: Window::new(channel_count, max_reach, max_span),
-            decimated: decimated_reach.map(|reach| Decimated {
-                window: Window::new(channel_count, reach, MIN_SPAN),
-                octaves: 0,
-            }),
+            window: Window::new(channel_count, max_reach, slack, max_span),
+            decimated,
             max_step,
             max_reach,
             max_span,
@@ -106,45 +114,61 @@ impl Sampler {
         sampler
     }
 
-    /// Moves the cursor, and keeps the history.
-    pub(super) fn set_cursor(&mut self, position: Rational, step: TimelineRate) {
-        let same_step = step == self.cursor.step();
-        if same_step && position == self.cursor.position() {
-            return;
-        }
-        let (old_frame, old_reach) = (self.cursor.walk().frame(), self.reach);
-        self.cursor = Cursor::new(position, step);
-        if !same_step {
+    /// Finds or builds the fixed-ratio tables for a cursor at `position` and the home step.
+    pub(super) fn prepare_position(&mut self, position: Rational) {
+        self.fixed_ratio = find_fixed_ratio(&self.method, position, self.home_step);
+    }
+
+    /// Makes room to append `frame_count` frames beyond those that the next frame needs. It
+    /// allocates only if there is too little.
+    #[inline]
+    pub(super) fn reserve(&mut self, frame_count: usize) {
+        if frame_count > self.max_span {
+            self.window.grow(frame_count - self.max_span);
+            self.max_span = frame_count;
             self.choose_kernel();
         }
-        if let Some(decimated) = &mut self.decimated
-            && (self.reach != old_reach || self.cursor.walk().frame() < old_frame)
-        {
-            // It may not go back far enough.
-            decimated.window.clear();
+    }
+
+    /// Moves the cursor, and keeps the history.
+    pub(super) fn set_cursor(&mut self, position: Rational, step: TimelineRate) {
+        let old = self.cursor;
+        if step == old.step() && position == old.position() {
+            return;
+        }
+        self.cursor = Cursor::new(position, step);
+        if step != old.step() {
+            self.choose_kernel();
+        }
+        if self.cursor.walk().frame() < old.walk().frame() {
+            self.clear_decimated();
+        }
+    }
+
+    /// Changes the step, and keeps the position to within 2⁻⁴³ frames.
+    pub(super) fn set_step(&mut self, step: TimelineRate) {
+        if step != self.cursor.step() {
+            self.cursor.set_step(step);
+            self.choose_kernel();
         }
     }
 
     fn choose_kernel(&mut self) {
         let step = self.cursor.step().to_f64();
-        if let Method::Sinc(ladder) = self.method {
-            self.route =
-                ladder.nearest_route(step.min(self.max_step), self.max_reach).or(self.route);
+        if let Method::Ladder(ladder) = self.method
+            && let Some(route) = ladder.nearest_route(step.min(self.max_step), self.max_reach)
+        {
+            self.route = Some(route);
         }
-        self.reach = self.route.map_or(self.kernel().reach(), |route| route.reach());
-        let span = match self.route.and_then(|route| route.decimation) {
-            Some((octaves, _)) => self.max_span.min((MIN_SPAN - 1) << octaves),
-            None => self.max_span,
+        let reach = self.route.as_ref().map_or(self.max_reach, Route::reach);
+        if std::mem::replace(&mut self.reach, reach) < reach {
+            self.clear_decimated();
+        }
+        let span = match self.route.as_ref().map_or(0, Route::octaves) {
+            0 => self.max_span,
+            octaves => self.max_span.min((MIN_SPAN - 1) << octaves),
         };
         self.pass_frame_count = (((span - 1) as f64 / step) as usize).max(1);
-    }
-
-    fn kernel(&self) -> Kernel<'static> {
-        match (self.route, self.method) {
-            (Some(route), _) => Kernel::Sinc(route.table),
-            (None, Method::Linear) => Kernel::Linear,
-            (None, _) => Kernel::Hold,
-        }
     }
 
     pub(super) fn cursor(&self) -> &Cursor {
@@ -154,14 +178,20 @@ impl Sampler {
     /// Forgets the source.
     pub(super) fn clear(&mut self) {
         self.window.clear();
+        self.clear_decimated();
+    }
+
+    /// Decimated frames are made only as they are needed, so they may not go back far enough for a
+    /// longer kernel or an earlier position.
+    fn clear_decimated(&mut self) {
         if let Some(decimated) = &mut self.decimated {
             decimated.window.clear();
         }
     }
 
-    /// How many frames after the one that the cursor lies in are needed.
-    pub(super) fn look_ahead(&self) -> usize {
-        self.reach + 1
+    /// How many source frames after a position have a say in its value, at the present step.
+    pub(super) fn reach(&self) -> usize {
+        self.reach
     }
 
     /// The most frames that the next pass can render: at least one.
@@ -202,30 +232,33 @@ impl Sampler {
 
     /// Renders a pass, and moves on. Needed frames that were not appended are silence.
     pub(super) fn render(&mut self, dest: SamplesMut<'_>) {
-        let (kernel, walk, frame_count) = (self.kernel(), self.cursor.walk(), dest.frame_count());
-        match (self.route.and_then(|route| route.decimation), &mut self.decimated) {
-            (Some((octaves, decimator)), Some(decimated)) => {
-                // The source's window must keep what a longer filter would need, not only this one.
+        let (walk, frame_count) = (self.cursor.walk(), dest.frame_count());
+        let fixed_ratio =
+            self.fixed_ratio.as_ref().filter(|_| self.cursor.step() == self.home_step);
+        let kernel = match (&self.route, &self.method) {
+            (Some(route), _) => Kernel::Sinc(&route.table, fixed_ratio),
+            (None, Method::Linear) => Kernel::Linear,
+            (None, _) => Kernel::Hold,
+        };
+        match (self.route.as_ref().and_then(|route| route.decimator), &mut self.decimated) {
+            (Some(decimator), Some(decimated)) => {
+                // The source's window has to follow the cursor, not the decimator, which is ahead.
                 self.window.cover(&Window::needed(walk, frame_count, self.reach), self.reach);
-                if std::mem::replace(&mut decimated.octaves, octaves) != octaves {
-                    decimated.window.clear();
-                }
-                let walk = walk.decimated(octaves);
+                let walk = walk.decimated(decimator.octaves);
                 let needed = Window::needed(walk, frame_count, kernel.reach());
-                decimated.window.cover(&needed, kernel.reach());
-                let first =
-                    decimated.window.end().map_or(needed.start, |end| end.max(needed.start));
-                if let Ok(count @ 1..) = usize::try_from(needed.end - first) {
-                    self.window.render(
-                        Kernel::Sinc(decimator),
-                        Walk::whole(first << octaves, 1 << octaves),
-                        decimated.window.append(first.into(), count),
-                    );
-                }
+                decimated.fill(&mut self.window, decimator, &needed, kernel.reach());
                 decimated.window.render(kernel, walk, dest);
             }
             _ => self.window.render(kernel, walk, dest),
         }
         self.cursor.advance(frame_count);
     }
+}
+
+/// The fixed-ratio tables for what is left of `step` after decimation.
+fn find_fixed_ratio(method: &Method, position: Rational, step: TimelineRate) -> Option<FixedRatio> {
+    let ladder = method.ladder()?;
+    let octaves = ladder.octaves(step.to_f64());
+    let walk = Cursor::new(position, step).walk().decimated(octaves);
+    FixedRatio::new(ladder.recipe(), step.checked_mul(TimelineRate::new(1, 1 << octaves)?)?, walk)
 }

@@ -1,6 +1,6 @@
 //! Sampling a stream that is pulled: the resampler of a mixer's edge, and of the stage.
 
-use std::ops::{Range, RangeInclusive};
+use std::ops::Range;
 
 use stream_core::{
     MixJobContext, PacketTags, ReadRequest, ReadableStream, SamplesMut, StreamError,
@@ -8,14 +8,16 @@ use stream_core::{
 use timeline_core::{Fixed, Rational, TimelineRate};
 
 use super::Quality;
-use super::sampler::{Method, Sampler};
+use super::method::Method;
+use super::sampler::Sampler;
 use crate::silence_padding::RingOut;
 
 /// Builds the shared tables that `steps` need, so that samplers on an audio thread find them. For a
 /// control thread. A step that was not prepared plays with the nearest table that was.
-pub(crate) fn prepare(quality: Quality, steps: RangeInclusive<TimelineRate>) {
+#[cfg(any(test, feature = "mixer"))]
+pub(crate) fn prepare(quality: Quality, steps: std::ops::RangeInclusive<TimelineRate>) {
     let (a, b) = steps.into_inner();
-    Method::new(quality, None).prepare(a.min(b), a.max(b));
+    Method::new(quality).prepare(&(a.min(b)..=a.max(b)));
 }
 
 /// Samples a stream at evenly spaced positions. A step is in source frames per output frame.
@@ -28,6 +30,7 @@ pub(crate) struct StreamSampler {
     ring_out: RingOut,
 }
 
+#[allow(dead_code, reason = "the stage uses a part, and the mixer the rest")]
 impl StreamSampler {
     /// A sampler at position 0, with the tables for `step` and room for `max_step`.
     pub(crate) fn new(
@@ -36,12 +39,12 @@ impl StreamSampler {
         step: TimelineRate,
         max_step: TimelineRate,
     ) -> Self {
-        Self::from(Sampler::new(channel_count, Method::new(quality, None), step, max_step))
+        Self::from(Sampler::new(channel_count, Method::new(quality), step, max_step))
     }
 
     /// Gets the fixed-ratio kernel ready for a cursor that will be set to `position`.
     pub(crate) fn prepare_position(&mut self, position: Rational) {
-        let _ = position;
+        self.sampler.prepare_position(position);
     }
 
     /// Makes the next output frame the source at exactly `position`. History is kept.
@@ -63,7 +66,8 @@ impl StreamSampler {
     /// How many source frames ahead of the cursor it reads at the present step. It rings out for
     /// no longer than that.
     pub(crate) fn look_ahead(&self) -> u32 {
-        self.sampler.look_ahead() as u32
+        // A frame that lies between whole ones is read under the number of the next.
+        self.sampler.reach() as u32 + 1
     }
 
     /// Overwrites `dest`, and moves the cursor and the source on. Gives `None` if all is silent,
@@ -154,7 +158,7 @@ mod tests {
         let clip = ScriptedProducer::new(Format::mono(48_000).unwrap());
         let mut source = clip.packet(Fixed::from_f64(0.25), &[tone.samples(60_000)]).into();
         let (one, max) = (TimelineRate::ONE, TimelineRate::whole(20));
-        prepare(Quality::High, TimelineRate::ZERO..=max);
+        super::super::prepare(Quality::High, TimelineRate::ZERO..=max);
         let mut sampler = StreamSampler::new(1, Quality::High, one, max);
         sampler.set_cursor(Rational::new(4_001, 4).unwrap(), one);
         let mut dest = AudioBuffer::new(1, 700);

@@ -18,9 +18,6 @@ use timeline_core::Fixed;
 use super::cursor::Walk;
 use super::kernel::Kernel;
 
-/// How far outside the frames that it needs a kernel may read, with weights of zero.
-pub(super) const SLACK: usize = 80;
-
 /// With more grids than this in one window, the oldest run moves onto the grid of the next.
 const MAX_RUN_COUNT: usize = 32;
 
@@ -28,7 +25,8 @@ const MAX_RUN_COUNT: usize = 32;
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Frames<'a> {
     pub(super) samples: Samples<'a>,
-    first: i64,
+    /// The number of the first.
+    pub(super) first: i64,
 }
 
 impl Frames<'_> {
@@ -53,14 +51,33 @@ pub(super) struct Window {
     held: Range<i64>,
     runs: VecDeque<Run>,
     max_reach: usize,
+    /// How far outside the frames that it needs a kernel may read, with weights of zero.
+    slack: usize,
 }
 
 impl Window {
     /// A window for kernels of up to `max_reach`, at positions up to `max_span` frames apart.
-    pub(super) fn new(channel_count: usize, max_reach: usize, max_span: usize) -> Self {
-        let capacity = 2 * (max_reach + SLACK + 2) + max_span;
-        let runs = VecDeque::with_capacity(MAX_RUN_COUNT);
-        Self { buffer: AudioBuffer::new(channel_count, capacity), held: 0..0, runs, max_reach }
+    pub(super) fn new(
+        channel_count: usize,
+        max_reach: usize,
+        slack: usize,
+        max_span: usize,
+    ) -> Self {
+        Self {
+            buffer: AudioBuffer::new(channel_count, 2 * (max_reach + slack + 2) + max_span),
+            held: 0..0,
+            runs: VecDeque::with_capacity(MAX_RUN_COUNT),
+            max_reach,
+            slack,
+        }
+    }
+
+    /// Makes the span `frame_count` frames longer.
+    pub(super) fn grow(&mut self, frame_count: usize) {
+        let frame_count = self.buffer.frame_count() + frame_count;
+        let mut buffer = AudioBuffer::new(self.buffer.channel_count(), frame_count);
+        buffer.slice_mut(..).copy_from(self.buffer.slice(..self.offset_of(self.held.end)));
+        self.buffer = buffer;
     }
 
     /// The frames that a kernel of `reach` needs for `frame_count` positions, on any grid.
@@ -84,9 +101,9 @@ impl Window {
     /// the history that the longest kernel would want.
     #[inline]
     pub(super) fn cover(&mut self, needed: &Range<i64>, reach: usize) {
-        let limit = self.held.start + (self.buffer.frame_count() - SLACK) as i64;
-        if needed.start < self.held.start + SLACK as i64 || needed.end > limit {
-            self.slide_to(needed.start - (self.max_reach - reach + SLACK) as i64);
+        let limit = self.held.start + (self.buffer.frame_count() - self.slack) as i64;
+        if needed.start < self.held.start + self.slack as i64 || needed.end > limit {
+            self.slide_to(needed.start - (self.max_reach - reach + self.slack) as i64);
         }
     }
 
@@ -153,7 +170,8 @@ impl Window {
         let (frame_count, reach) = (dest.frame_count(), kernel.reach());
         let needed = Self::needed(walk, frame_count, reach);
         self.cover(&needed, reach);
-        self.silence_until(needed.end + SLACK as i64);
+        // Zero times an old sample would not be zero if that was not finite.
+        self.silence_until(needed.end + self.slack as i64);
         let frames = Frames { samples: self.buffer.slice(..), first: self.held.start };
         if let (Some(run), 1) = (self.runs.front(), self.runs.len()) {
             return kernel.render(frames, walk.shifted(run.early), dest);

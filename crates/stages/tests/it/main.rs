@@ -30,8 +30,12 @@ mod mixer;
 mod packet_queue;
 #[cfg(feature = "player")]
 mod player;
+#[cfg(feature = "resampler")]
+mod resampler;
 #[cfg(feature = "ring-buffer")]
 mod ring_buffer;
+#[cfg(feature = "silence-padding")]
+mod silence_padding;
 #[cfg(feature = "splitter")]
 mod splitter;
 #[cfg(feature = "splitter")]

@@ -1,0 +1,93 @@
+//! From a quality and a range of steps to the kind of filter that serves them.
+
+use std::ops::RangeInclusive;
+
+use stream_core::Format;
+use timeline_core::TimelineRate;
+
+use super::Quality;
+use super::kernel::Kernel;
+use super::ladder::Ladder;
+use super::low_pass::{Grade, Recipe};
+
+#[derive(Clone, Debug)]
+pub(super) enum Method {
+    Hold,
+    Linear,
+    /// The rung of the ladder that each step calls for.
+    Ladder(&'static Ladder),
+    /// One filter for all of these steps, which lie close together. It is shorter than their rungs.
+    Single(&'static Ladder, RangeInclusive<f64>),
+}
+
+impl Method {
+    /// For any rates and steps.
+    pub(super) fn new(quality: Quality) -> Self {
+        Self::with_room(quality, false)
+    }
+
+    /// For these two rates, at these steps only.
+    pub(super) fn between(
+        source: Format,
+        dest: Format,
+        quality: Quality,
+        steps: &RangeInclusive<TimelineRate>,
+    ) -> Self {
+        match Self::with_room(quality, source.rate().min(dest.rate()) >= 48_000) {
+            Self::Ladder(ladder) if ladder.single_reach(&to_f64(steps)).is_some() => {
+                Self::Single(ladder, to_f64(steps))
+            }
+            method => method,
+        }
+    }
+
+    /// Like [`between`](Self::between), for a source whose frames are all whole.
+    pub(super) fn between_whole_frames(
+        source: Format,
+        dest: Format,
+        quality: Quality,
+        steps: &RangeInclusive<TimelineRate>,
+    ) -> Self {
+        let only_copies = *steps == (TimelineRate::ONE..=TimelineRate::ONE);
+        if only_copies { Self::Hold } else { Self::between(source, dest, quality, steps) }
+    }
+
+    fn with_room(quality: Quality, roomy: bool) -> Self {
+        let grade = match quality {
+            Quality::SampleAndHold => return Self::Hold,
+            Quality::Linear => return Self::Linear,
+            Quality::Fast => Grade::Fast,
+            Quality::High => Grade::High,
+            Quality::Best => Grade::Best,
+        };
+        Self::Ladder(Ladder::of(Recipe { grade, roomy }))
+    }
+
+    pub(super) fn ladder(&self) -> Option<&'static Ladder> {
+        match *self {
+            Self::Hold | Self::Linear => None,
+            Self::Ladder(ladder) | Self::Single(ladder, _) => Some(ladder),
+        }
+    }
+
+    /// The most source frames after a position that have a say in its value, at any of `steps`.
+    pub(super) fn reach(&self, steps: &RangeInclusive<TimelineRate>) -> usize {
+        match self {
+            Self::Hold => Kernel::Hold.reach(),
+            Self::Linear => Kernel::Linear.reach(),
+            Self::Ladder(ladder) => ladder.max_reach(&to_f64(steps)),
+            Self::Single(ladder, steps) => ladder.single_reach(steps).unwrap_or_default(),
+        }
+    }
+
+    /// Builds the shared tables that a sampler will look for when it changes to one of `steps`.
+    pub(super) fn prepare(&self, steps: &RangeInclusive<TimelineRate>) {
+        if let Self::Ladder(ladder) = self {
+            ladder.prepare(&to_f64(steps));
+        }
+    }
+}
+
+fn to_f64(steps: &RangeInclusive<TimelineRate>) -> RangeInclusive<f64> {
+    steps.start().to_f64()..=steps.end().to_f64()
+}

@@ -1,0 +1,139 @@
+//! The weights of the periodic kernel, in the layout that its parent module draws.
+
+use timeline_core::TimelineRate;
+
+use crate::resampler::low_pass::LowPass;
+use crate::resampler::vector::Aligned;
+
+pub(super) const TILE_FRAMES: usize = 8;
+pub(super) const ROW_TAPS: usize = 4;
+
+pub(super) type Row<T> = Aligned<[T; TILE_FRAMES * ROW_TAPS]>;
+
+/// How many of the sinc's lobes, on each side, a precise table holds in `f64`. Those beyond have
+/// about a hundredth of the energy.
+const PRECISE_LOBES: f64 = 6.0;
+
+/// Where an output frame lies in a table.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::resampler) struct Place {
+    /// The source frame at which this turn through the table began.
+    pub(super) origin: i64,
+    /// How many output frames ago that was.
+    pub(super) output: usize,
+}
+
+/// The weights for a whole number of periods.
+#[derive(Debug)]
+pub(super) struct PeriodicTable {
+    pub(super) step: TimelineRate,
+    period_count: i64,
+    /// The frame of a period whose phase is `1 / L`.
+    unit_phase_frame: i64,
+    frame_count: usize,
+    /// For each tile, the source frame under its first weights, counted from the origin.
+    first_taps: Vec<i64>,
+    rows_per_tile: usize,
+    rows: Vec<Row<f32>>,
+    /// The middle rows of each tile again. There are none unless the table is precise.
+    centre_rows_per_tile: usize,
+    centre_rows: Vec<Row<f64>>,
+}
+
+impl PeriodicTable {
+    /// Output frame `i` lies at `(i M + sub_phase) / L`. The sub-phase, from 0 to 1, has no effect
+    /// on the layout.
+    pub(super) fn new(
+        low_pass: LowPass,
+        step: TimelineRate,
+        sub_phase: f64,
+        precise: bool,
+    ) -> Self {
+        let (m, l) = (step.numerator() as usize, step.denominator() as usize);
+        // The last tile may have lanes to spare. With enough periods they are under 2% of all.
+        let spare = |frame_count: usize| frame_count.next_multiple_of(TILE_FRAMES) - frame_count;
+        let period_count = (1..TILE_FRAMES).find(|count| 50 * spare(count * l) <= count * l);
+        let period_count = period_count.unwrap_or(TILE_FRAMES);
+        let tile_count = (period_count * l).div_ceil(TILE_FRAMES);
+
+        let reach = low_pass.half_width();
+        let rows_per_tile = (2 * reach + ((TILE_FRAMES - 1) * m).div_ceil(l)).div_ceil(ROW_TAPS);
+        let tail = reach.saturating_sub((PRECISE_LOBES / low_pass.cutoff()) as usize) / ROW_TAPS;
+        let centre = if precise { tail..rows_per_tile - tail } else { 0..0 };
+
+        let mut table = Self {
+            step,
+            period_count: period_count as i64,
+            unit_phase_frame: (0..l).find(|frame| frame * m % l == 1).unwrap_or(0) as i64,
+            frame_count: period_count * l,
+            first_taps: Vec::with_capacity(tile_count),
+            rows_per_tile,
+            rows: Vec::with_capacity(tile_count * rows_per_tile),
+            centre_rows_per_tile: centre.len(),
+            centre_rows: Vec::with_capacity(tile_count * centre.len()),
+        };
+        let mut weights = vec![0.0; rows_per_tile * ROW_TAPS];
+        let mut rows = vec![Aligned([0.0; _]); rows_per_tile];
+        for first_frame in (0..table.frame_count).step_by(TILE_FRAMES) {
+            let first_tap = (first_frame * m / l) as i64 + 1 - reach as i64;
+            for lane in 0..TILE_FRAMES {
+                let distance = first_tap * l as i64 - ((first_frame + lane) * m) as i64;
+                low_pass.weigh((distance as f64 - sub_phase) / l as f64, &mut weights);
+                for (Aligned(row), weights) in rows.iter_mut().zip(weights.chunks(ROW_TAPS)) {
+                    row[lane * ROW_TAPS..][..ROW_TAPS].copy_from_slice(weights);
+                }
+            }
+            table.first_taps.push(first_tap);
+            table.centre_rows.extend(&rows[centre.clone()]);
+            table.rows.extend(rows.iter().map(|row| Aligned(row.0.map(|weight| weight as f32))));
+        }
+        table
+    }
+
+    /// The place of the output frame that lies `phase / L` after the source's `frame`.
+    #[inline]
+    pub(super) fn place(&self, frame: i64, phase: i64) -> Place {
+        let (m, l) = (self.step.numerator() as i64, self.step.denominator() as i64);
+        let in_period = (phase * self.unit_phase_frame).rem_euclid(l);
+        let period_start = frame + (phase - in_period * m) / l;
+        let period = period_start.div_euclid(m).rem_euclid(self.period_count);
+        Place { origin: period_start - period * m, output: (period * l + in_period) as usize }
+    }
+
+    /// How far one turn through the table moves along the source.
+    #[inline(always)]
+    pub(super) fn source_frame_count(&self) -> i64 {
+        self.period_count * self.step.numerator() as i64
+    }
+
+    #[inline(always)]
+    pub(super) fn tile_count(&self) -> usize {
+        self.first_taps.len()
+    }
+
+    /// How many of a tile's lanes are in use.
+    #[inline(always)]
+    pub(super) fn frame_count(&self, tile: usize) -> usize {
+        TILE_FRAMES.min(self.frame_count - tile * TILE_FRAMES)
+    }
+
+    #[inline(always)]
+    pub(super) fn first_tap(&self, tile: usize) -> i64 {
+        self.first_taps[tile]
+    }
+
+    #[inline(always)]
+    pub(super) fn rows(&self, tile: usize) -> &[Row<f32>] {
+        &self.rows[tile * self.rows_per_tile..][..self.rows_per_tile]
+    }
+
+    #[inline(always)]
+    pub(super) fn is_precise(&self) -> bool {
+        self.centre_rows_per_tile > 0
+    }
+
+    #[inline(always)]
+    pub(super) fn centre_rows(&self, tile: usize) -> &[Row<f64>] {
+        &self.centre_rows[tile * self.centre_rows_per_tile..][..self.centre_rows_per_tile]
+    }
+}
