@@ -9,7 +9,7 @@ use symphonia::core::codecs::audio::{
 use symphonia::core::errors::Error;
 use symphonia::core::packet::PacketRef;
 
-use super::aac::Surround;
+use super::aac::AacDecoder;
 use super::{Codec, CodecKind, flac};
 use crate::error::FileErrorKind;
 
@@ -22,7 +22,7 @@ pub(crate) struct Decoder {
 
 enum Engine {
     Whole(Symphonia),
-    Surround(Surround),
+    Aac(AacDecoder),
 }
 
 impl Decoder {
@@ -35,7 +35,7 @@ impl Decoder {
     /// Forgets all earlier packets.
     pub(crate) fn reset(&mut self) {
         match &mut self.engine {
-            Engine::Whole(decoder) if self.codec.kind != CodecKind::Aac => decoder.0.reset(),
+            Engine::Whole(decoder) => decoder.0.reset(),
             // Symphonia's reset leaves AAC's noise generator running.
             engine => {
                 if let Some(new) = Engine::new(&self.codec) {
@@ -54,7 +54,7 @@ impl Decoder {
             Engine::Whole(decoder) => {
                 decoder.decode(packet).is_ok() && decoder.copy_to(&mut self.planes)
             }
-            Engine::Surround(surround) => surround.decode(packet, &mut self.planes).is_some(),
+            Engine::Aac(decoder) => decoder.decode(packet, &mut self.planes).is_some(),
         };
         if self.codec.kind == CodecKind::Alac && self.planes.len() > 6 {
             // Symphonia has the surround pair last, as if it were at the sides.
@@ -88,9 +88,7 @@ impl Decoder {
 impl Engine {
     fn new(codec: &Codec) -> Option<Self> {
         match codec.kind {
-            CodecKind::Aac if codec.format.channel_count() > 2 => {
-                Surround::new(&codec.config).map(Self::Surround)
-            }
+            CodecKind::Aac => AacDecoder::new(&codec.config).map(Self::Aac),
             kind => Symphonia::new(kind, &codec.config).map(Self::Whole),
         }
     }

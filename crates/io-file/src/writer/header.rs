@@ -116,3 +116,23 @@ impl Header {
 fn chunk(id: &[u8; 4], body: &[u8]) -> Vec<u8> {
     [id, &(body.len() as u32).to_le_bytes(), body].concat()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A test through the writer would have to write 4 GiB.
+    #[test]
+    fn a_header_becomes_rf64_in_place_before_a_size_would_wrap() {
+        let format = Format::mono(8000).unwrap().with_layout(ChannelLayout::QUAD);
+        let header = Header::new(format, WavOptions::default(), true);
+        let most = MAX_RIFF_DATA_LEN / 16;
+        let [short, long] = [most, most + 1].map(|count| header.to_bytes(Some(count)).unwrap());
+        assert_eq!(short.len(), long.len());
+        assert_eq!([&short[..4], &short[12..16]], [b"RIFF", b"JUNK"]);
+        assert_eq!([&long[..4], &long[12..16]], [b"RF64", b"ds64"]);
+        let riff_len = u32::try_from(short.len() as u64 - 8 + 16 * most).unwrap();
+        assert_eq!(short[4..8], riff_len.to_le_bytes());
+        assert_eq!(long[28..36], (16 * (most + 1)).to_le_bytes());
+    }
+}

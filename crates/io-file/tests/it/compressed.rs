@@ -44,6 +44,7 @@ fn surround_channels_are_in_their_places() {
         "7.1.ogg",
         "3.0.m4a",
         "5.1.m4a",
+        "side.m4a",
         "7.1.m4a",
         "alac-5.1.m4a",
         "s16.caf",
@@ -92,6 +93,44 @@ fn an_itunes_comment_trims_delay_and_padding() {
         decode(&[tag, file("adts.aac")].concat()).samples
             == untrimmed[2 * 1024..][..2 * FRAME_COUNT]
     );
+}
+
+#[test]
+fn an_itunes_item_in_mp4_trims_the_padding() {
+    let boxed =
+        |id: &[u8], body: &[u8]| [&(body.len() as u32 + 8).to_be_bytes(), id, body].concat();
+    let item = boxed(b"----", b"iTunSMPB 00000000 00000400 00000000 0000000000001000");
+    let meta = boxed(b"meta", &[&[0; 4], &boxed(b"ilst", &item)[..]].concat());
+    let mut file = file("noisy.m4a");
+    let untrimmed = decode(&file).samples;
+    // The index is the last box, and the old metadata the last in it.
+    let (moov, udta) = (offset_of(&file, b"moov") - 4, offset_of(&file, b"udta") - 4);
+    let body = [&file[moov + 8..udta], &boxed(b"udta", &meta)].concat();
+    file.splice(moov.., boxed(b"moov", &body));
+    assert!(decode(&file).samples == untrimmed[..0x1000]);
+}
+
+#[test]
+fn aac_in_caf_is_trimmed_by_its_packet_table() {
+    let chunk = |id: &[u8], body: &[u8]| [id, &(body.len() as u64).to_be_bytes(), body].concat();
+    let (adts, m4a) = (file("adts.aac"), file("stereo.m4a"));
+    let (mut rest, mut lens, mut data) = (&adts[..], Vec::new(), vec![0; 4]);
+    while let [_, _, _, _, high, low, _, ..] = *rest {
+        let len = (usize::from(high) << 3 | usize::from(low) >> 5) - 7;
+        lens.push([0x80 | (len >> 7) as u8, len as u8 & 0x7F]);
+        data.extend(&rest[7..][..len]);
+        rest = &rest[7 + len..];
+    }
+    let counts = [lens.len() as u64, FRAME_COUNT as u64, 1024 << 32].map(u64::to_be_bytes);
+    let sizes = [0, 0, 1024, 2, 0].map(u32::to_be_bytes);
+    let caf = [
+        b"caff\0\x01\0\0".to_vec(),
+        chunk(b"desc", &[&44_100_f64.to_be_bytes()[..], b"aac ", sizes.as_flattened()].concat()),
+        chunk(b"kuki", &m4a[offset_of(&m4a, b"esds") + 8..][..64]),
+        chunk(b"pakt", &[counts.as_flattened(), lens.as_flattened()].concat()),
+        chunk(b"data", &data),
+    ];
+    assert!(decode(&caf.concat()).samples == decode(&adts).samples[2 * 1024..][..2 * FRAME_COUNT]);
 }
 
 #[test]

@@ -62,6 +62,7 @@ const OTHERS: &[Recipe] = &[
     ("noisy.m4a", 1, "-c aac -aac_coder fast -b:a 24k"),
     ("3.0.m4a", 3, "-c aac -aac_coder fast -aac_pns 0 -af channelmap=0|1|2:3.0"),
     ("5.1.m4a", 6, "-c aac -aac_coder fast -aac_pns 0"),
+    ("side.m4a", 6, "-c aac -aac_coder fast -aac_pns 0 -af channelmap=0|1|2|3|4|5:5.1(side)"),
     ("7.1.m4a", 8, "-c aac -aac_coder fast -aac_pns 0"),
     ("aac.mov", 1, "-c aac -aac_coder fast -aac_pns 0"),
     (
