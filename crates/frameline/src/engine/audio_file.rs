@@ -16,7 +16,7 @@ const START_TIMEOUT: Duration = Duration::from_secs(5);
 /// An open file, in memory if it is short and streamed from the disk if it is long.
 ///
 /// Clones share it. Any number of voices can play a short one at once. A streamed one reads ahead
-/// of a single playhead, so open it again for each voice that overlaps.
+/// of up to eight playheads, which share one speed and direction: beyond that, open it again.
 ///
 /// ```no_run
 /// use frameline::{AudioFile, Engine};

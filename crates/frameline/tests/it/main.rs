@@ -1,0 +1,6 @@
+//! The engine and the mixdown, tested through their public API.
+
+#[global_allocator]
+static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisabler;
+
+mod engine;
