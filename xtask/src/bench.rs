@@ -3,17 +3,22 @@
 use std::process::Command;
 
 use crate::process::{Run, cargo};
-use crate::{Result, system, workspace};
+use crate::workspace::Metadata;
+use crate::{Result, system};
 
 pub(crate) fn compare(rows: &[&str]) -> Result {
     use system::{FFMPEG, GNU_TIME, PKG_CONFIG, SOX, SOXR_HEADERS};
     system::provide(&[PKG_CONFIG, SOXR_HEADERS, SOX, FFMPEG, GNU_TIME])?;
-    let command = workspace::build_command(false)?;
-    program("compare --features peers").args(rows).env("FRAMELINE", command).run()
+    // One build for both programs, so that they share their libraries and lie side by side.
+    cargo("build --release --no-default-features --features benches/peers")
+        .args(["--package", "benches", "--bin", "compare"])
+        .args(["--package", "frameline-cli", "--bin", "frameline"])
+        .run()?;
+    Command::new(Metadata::of_workspace()?.program("release/compare")).args(rows).run()
 }
 
 pub(crate) fn plots() -> Result {
-    program("plots").arg("docs/plots").run()
+    program("plots --features plots").arg("docs/plots").run()
 }
 
 pub(crate) fn soak(options: &[&str]) -> Result {

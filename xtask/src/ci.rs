@@ -25,7 +25,8 @@ const STEPS: [Step; 9] = [
     ("examples", run_examples),
 ];
 
-const EVERYTHING: &str = "--locked --workspace --all-targets --features benches/peers";
+const EVERYTHING: &str =
+    "--locked --workspace --all-targets --features benches/peers,benches/plots";
 const WITHOUT_PEERS: &str = "--locked --workspace --exclude benches";
 
 /// Runs the `chosen` steps, or all. A failure does not stop the later ones.

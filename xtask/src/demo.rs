@@ -6,8 +6,9 @@ use std::path::Path;
 use std::process::Command;
 use std::time::Instant;
 
-use crate::process::Run;
-use crate::{Result, system, workspace};
+use crate::process::{Run, cargo};
+use crate::workspace::Metadata;
+use crate::{Result, system};
 
 const ARRANGEMENT: &str = "mix --rate 48000 --channels 2 --format s24 -o demo.wav \
     --gain -9 --fade-in 1.5 --fade-out 2 chords.wav \
@@ -19,8 +20,11 @@ const ARRANGEMENT: &str = "mix --rate 48000 --channels 2 --format s24 -o demo.wa
 
 pub(crate) fn run(play: bool) -> Result {
     let can_play = play && has_device_headers();
-    let frameline = workspace::build_command(can_play)?;
-    let directory = workspace::Metadata::of_workspace()?.target_directory().join("demo");
+    let features = (!can_play).then_some("--no-default-features");
+    cargo("build --release --package frameline-cli").args(features).run()?;
+    let metadata = Metadata::of_workspace()?;
+    let frameline = metadata.program("release/frameline");
+    let directory = metadata.target_directory().join("demo");
     std::fs::create_dir_all(&directory)?;
     for clip in clips::ALL {
         clip.write(&directory)?;

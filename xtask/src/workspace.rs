@@ -54,10 +54,3 @@ impl Metadata {
 pub(crate) fn text(value: &Value) -> &str {
     value.as_str().unwrap_or_default()
 }
-
-/// Builds the `frameline` command for release, and gives its path.
-pub(crate) fn build_command(with_device: bool) -> Result<PathBuf> {
-    let mut build = cargo("build --release --package frameline-cli");
-    build.args((!with_device).then_some("--no-default-features")).run()?;
-    Ok(Metadata::of_workspace()?.program("release/frameline"))
-}

@@ -1,0 +1,57 @@
+//! Resamplers, in nanoseconds for each stereo frame of output.
+
+use benches::Result;
+use benches::converters::peers::{self, Peer};
+use benches::converters::{Conversion, Converter, Input, count_output, frameline};
+use benches::quality::Measured;
+use stages::resampler::Quality;
+use stream_core::test_kit::signal::Tone;
+
+use crate::Row;
+use crate::race::{Contender, Role, at_each_level, race, timed};
+use crate::table::Line;
+
+/// Long enough that the bursts in which FFT converters work even out.
+const INPUT_FRAME_COUNT: usize = 1 << 17;
+const ROUND_COUNT: usize = 100;
+
+pub(crate) fn rows() -> Vec<Row> {
+    let fixed = |name: &'static str, quality, peers: &'static [Peer], target| {
+        Conversion::COMMON.map(|conversion| {
+            let [from, to] = [conversion.from, conversion.to].map(|rate| f64::from(rate) / 1e3);
+            Row::new(format!("{name}/{from}-{to}"), move || run(conversion, quality, peers, target))
+        })
+    };
+    let varying =
+        Row::new("high/varying", || run(Conversion::VARYING, Quality::High, &peers::VARYING, 5.0));
+    let high = fixed("high", Quality::High, &peers::HIGH, 1.5);
+    let best = fixed("best", Quality::Best, &peers::BEST, 1.0);
+    high.into_iter().chain([varying]).chain(best).collect()
+}
+
+fn run(conversion: Conversion, quality: Quality, peers: &[Peer], target: f64) -> Result<Vec<Line>> {
+    let mut contenders = at_each_level("Frameline", target, |name, role| {
+        enter(name, role, conversion, &|conversion| frameline(conversion, quality))
+    })?;
+    for peer in peers {
+        contenders.push(enter(peer.name.to_owned(), Role::Peer, conversion, &peer.make)?);
+    }
+    race(contenders, ROUND_COUNT, "ns")
+}
+
+fn enter(
+    name: String,
+    role: Role,
+    conversion: Conversion,
+    make: &dyn Fn(Conversion) -> Result<Converter>,
+) -> Result<Contender<'static>> {
+    let quality = Measured::of(conversion, make)?.to_string();
+    let mut converter = make(conversion)?;
+    let mut input =
+        Input::new(&Tone::new(997.0, conversion.from.into()).samples(INPUT_FRAME_COUNT));
+    let turn = Box::new(move || {
+        let (seconds, frame_count) = timed(|| count_output(&mut converter, &mut input))?;
+        Ok(seconds * 1e9 / frame_count as f64)
+    });
+    Ok(Contender { name, role, quality, turn })
+}
