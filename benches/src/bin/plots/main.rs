@@ -53,8 +53,7 @@ fn response(name: &str, quality: Quality) -> Result<Panel> {
 }
 
 fn passband(name: &str, quality: Quality) -> Result<Panel> {
-    let (x, y) =
-        (Axis::new("input tone (kHz)", 0.0, 22.0, 4.0), Axis::new("dB", -0.1, 0.1, 0.02));
+    let (x, y) = (Axis::new("input tone (kHz)", 0.0, 22.0, 4.0), Axis::new("dB", -0.1, 0.1, 0.02));
     let gain = |output: &[f32], hz| decibels(SineFit::new(output, hz, TO).amplitude() / AMPLITUDE);
     Ok(Panel::curve(&format!("{name}: the passband"), x, y, &curve(quality, x, gain)?))
 }
