@@ -20,12 +20,13 @@ const MAX_KINK: f32 = 2e-4;
 
 fn main() -> ExitCode {
     let argument = std::env::args().nth(1).unwrap_or_else(|| "24".into());
-    let Some(hours) = argument.parse().ok().filter(|hours| (0.02..=10_000.0).contains(hours))
+    let Some(hours) =
+        argument.parse::<f64>().ok().filter(|hours| (0.02..=10_000.0).contains(hours))
     else {
         eprintln!("usage: drift_soak [HOURS], from 0.02 to 10000, not {argument:?}");
         return ExitCode::from(2);
     };
-    let passed = soak(f64::round(hours * 60.0) as u32);
+    let passed = soak((hours * 60.0).round() as u32);
     println!("{}", if passed { "passed" } else { "FAILED" });
     if passed { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
