@@ -5,6 +5,8 @@
 )]
 
 mod engine;
+#[cfg(all(doctest, feature = "device", feature = "file"))]
+mod manual;
 #[cfg(feature = "file")]
 pub mod mixdown;
 

@@ -1,4 +1,4 @@
-//! Mixer, resamplers, producers and effects for real-time audio, one feature each.
+#![doc = include_str!("../README.md")]
 
 #[cfg(feature = "biquad")]
 pub mod biquad;

@@ -1,0 +1,24 @@
+//! Has the code in the README and the manual compiled and run as doctests.
+
+macro_rules! pages {
+    ($($name:ident: $path:literal,)*) => {
+        $(
+            #[doc = include_str!(concat!("../../../", $path))]
+            mod $name {}
+        )*
+    };
+}
+
+pages! {
+    readme: "README.md",
+    architecture: "docs/architecture.md",
+    command_line: "docs/command-line.md",
+    contracts: "docs/contracts.md",
+    devices: "docs/devices.md",
+    files: "docs/files.md",
+    live_audio: "docs/live-audio.md",
+    mixing: "docs/mixing.md",
+    real_time: "docs/real-time.md",
+    streaming: "docs/streaming.md",
+    writing_a_stage: "docs/writing-a-stage.md",
+}
