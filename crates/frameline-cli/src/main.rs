@@ -9,7 +9,7 @@ mod terminal;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches, Parser};
 
 use crate::commands::Command;
 use crate::failure::Failure;
@@ -31,7 +31,9 @@ struct Cli {
 }
 
 fn main() -> ExitCode {
-    match Cli::try_parse().map_err(Failure::Arguments).and_then(|cli| cli.command.run()) {
+    // In two steps, since `try_parse` would add the wrong usage line to an error about clips.
+    let cli = Cli::command().try_get_matches().and_then(|matches| Cli::from_arg_matches(&matches));
+    match cli.map_err(Failure::Arguments).and_then(|cli| cli.command.run()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => failure.report(),
     }

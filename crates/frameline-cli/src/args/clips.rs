@@ -130,7 +130,7 @@ impl Files<'_> {
         for (place, value) in occurrences::<T>(self.matches, name) {
             let file = self.places.partition_point(|&(file_place, _)| file_place < place);
             let Some(slot) = values.get_mut(file) else {
-                let message = format!("--{name} has no file after it: put it before its file");
+                let message = format!("--{name} has no file after it: put it before its file\n");
                 return Err(clap::Error::raw(ErrorKind::MissingRequiredArgument, message));
             };
             if slot.replace(value.clone()).is_some() {
@@ -152,7 +152,7 @@ impl Files<'_> {
 
     fn conflict(&self, file: usize, what: &str) -> clap::Error {
         let path = printable(self.places[file].1.display());
-        let message = format!("{path} is given {what}: clip options apply to the next file");
+        let message = format!("{path} is given {what}: clip options apply to the next file\n");
         clap::Error::raw(ErrorKind::ArgumentConflict, message)
     }
 }

@@ -91,8 +91,8 @@ fn hertz(text: &str) -> Option<Rational> {
     number(text, "hz").or_else(|| Some(kilohertz()? * TimelineRate::whole(1_000)))
 }
 
-/// A number that `unit` may follow, in either case.
+/// A number that `unit` may follow, in either case. Text pasted from a page may have a true minus.
 fn number<T: FromStr>(text: &str, unit: &str) -> Option<T> {
-    let text = text.trim().to_ascii_lowercase();
+    let text = text.trim().to_ascii_lowercase().replace('−', "-");
     text.strip_suffix(unit).unwrap_or(&text).trim_end().parse().ok()
 }

@@ -45,12 +45,9 @@ impl Sequencer {
         std::iter::from_fn(|| mixer.take_finished()).find_map(|done| done.error).map_or(Ok(()), Err)
     }
 
-    /// Adds the sources that are due in a job that starts at `start`. Returns where that job ends:
-    /// at `end` if it can.
-    fn begin_job(&mut self, start: Fixed, end: Fixed) -> Result<Fixed, StreamError> {
+    /// Drops what has finished, and adds the sources that are due before `end`.
+    fn catch_up(&mut self, end: Fixed) -> Result<(), StreamError> {
         self.retire()?;
-        let limit = self.pending.get(MAX_OPENED_PER_JOB).map(|entry| entry.due_frame.into());
-        let end = limit.map_or(end, |limit: Fixed| limit.max(start + Fixed::ONE).min(end));
         while let Some(entry) = self.pending.pop_front_if(|entry| entry.due_frame < end.ceil()) {
             let source = (entry.open)().map_err(StreamError::external)?;
             let start_time =
@@ -60,7 +57,7 @@ impl Sequencer {
                 mixer.add(source, options).map_err(StreamError::external)?;
             }
         }
-        Ok(end)
+        Ok(())
     }
 }
 
@@ -78,13 +75,16 @@ impl PipelineStage for Sequencer {
         ctx: &mut MixJobContext,
         request: ReadRequest,
     ) -> Result<Option<Produced>, StreamError> {
-        let (mut start, end) = (request.start.floor().into(), request.end().floor().into());
-        while start < end {
-            let job_end = self.begin_job(start, end)?;
-            if let Some(packet) = self.mixer.read(ctx, start, (job_end - start).floor() as usize)? {
+        let (mut start, mut left_count) = (request.start, request.frame_count);
+        while left_count > 0 {
+            let limit = self.pending.get(MAX_OPENED_PER_JOB).map(|entry| entry.due_frame);
+            let room = limit.map_or(usize::MAX, |limit| (limit - start.floor()).max(1) as usize);
+            let frame_count = left_count.min(room);
+            self.catch_up(start.plus_frames(frame_count))?;
+            if let Some(packet) = self.mixer.read(ctx, start, frame_count)? {
                 return Ok(Some(packet.forward()));
             }
-            start = job_end;
+            (start, left_count) = (start.plus_frames(frame_count), left_count - frame_count);
         }
         Ok(None)
     }
@@ -107,11 +107,33 @@ impl PipelineStage for Sequencer {
         frame: Fixed,
     ) -> Result<(), StreamError> {
         // The mixer would fade in a source that it was given only after passing its start.
-        self.begin_job(frame - Fixed::ONE, frame)?;
+        self.catch_up(frame)?;
         self.mixer.advance(ctx, frame)
     }
 
     fn end_frame(&self) -> Option<Fixed> {
         self.mixer.end_frame().filter(|_| self.pending.is_empty())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use stream_core::test_kit::{Conformance, ScriptedProducer};
+
+    use super::*;
+
+    #[test]
+    fn it_keeps_the_stream_contract() {
+        let format = Format::mono(48_000).unwrap();
+        let entry = |frame: i64| Entry {
+            due_frame: frame,
+            origin: frame.into(),
+            options: SourceOptions::new(),
+            open: Box::new(move || {
+                Ok(ScriptedProducer::new(format).packet(0, &[[0.5; 90]]).into())
+            }),
+        };
+        let make = || Sequencer::new(format, (0..40).map(|n| entry(n * n * 2)).collect());
+        Conformance::new().live().stage(make).unwrap();
     }
 }

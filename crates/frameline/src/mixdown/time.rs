@@ -115,7 +115,8 @@ impl FromStr for Time {
     type Err = ParseTimeError;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let text = text.trim().to_ascii_lowercase();
+        // Text pasted from a page may have a true minus sign.
+        let text = text.trim().to_ascii_lowercase().replace('−', "-");
         let before = |unit| text.strip_suffix(unit).map(|number| number.trim_end().parse());
         Ok(if text.contains(':') {
             Self::seconds(parse_clock(&text)?)

@@ -1,9 +1,10 @@
 //! Draws a [`Plot`]: a title, a lane for each clip or run of clips, the mix, and a time axis.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BinaryHeap, HashMap};
 use std::fmt::{self, Display, Formatter, Write};
 use std::ops::Range;
+use std::path::Path;
 
 use super::{Plot, PlottedClip, Waveform};
 
@@ -18,7 +19,7 @@ const LANE_HEIGHTS: Range<f64> = 16.0..84.0;
 const MAX_OWN_LANE_COUNT: usize = 12;
 /// An upper estimate for the font of the labels.
 const CHARACTER_WIDTH: f64 = 6.7;
-/// Red is kept for clipping.
+/// Clips of one file share a colour. Red is kept for clipping.
 const CLIP_COLOURS: [&str; 6] = ["#2b6cb0", "#2f855a", "#b7791f", "#6b46c1", "#00838f", "#8d6e63"];
 const MIX_COLOUR: &str = "#2d3748";
 const CLIPPING_COLOUR: &str = "#e02424";
@@ -39,9 +40,11 @@ impl Display for Plot {
             Text(&self.title)
         )?;
         self.draw_axis(f, axis)?;
-        for (index, (clip, lane)) in self.clips.iter().zip(lanes).enumerate() {
+        let mut colours = HashMap::new();
+        for (clip, lane) in self.clips.iter().zip(lanes) {
             let top = TITLE_HEIGHT + lane as f64 * lane_height;
-            let colour = CLIP_COLOURS[index % CLIP_COLOURS.len()];
+            let unused = CLIP_COLOURS[colours.len() % CLIP_COLOURS.len()];
+            let colour = *colours.entry(&clip.name).or_insert(unused);
             self.draw_clip(f, clip, top..top + lane_height - 2.0, colour)?;
         }
         self.draw_mix(f, mix_top..mix_top + MIX_HEIGHT)?;
@@ -213,14 +216,17 @@ fn tick_step(seconds: f64) -> f64 {
     decimal.chain(clock).find(|step| seconds / step <= 12.0).unwrap_or(36_000.0)
 }
 
-/// The end of `name`, where paths differ, in at most `room` characters. `None` if that is too few.
+/// As much of `name` as fits in `room` characters: all, the file's stem, or the ends of that.
 fn shorten(name: &str, room: usize) -> Option<String> {
-    let excess = name.chars().count().saturating_sub(room);
-    match excess {
-        0 => Some(name.to_owned()),
-        _ if room < 5 => None,
-        _ => Some(std::iter::once('…').chain(name.chars().skip(excess + 1)).collect()),
+    if name.chars().count() <= room {
+        return Some(name.to_owned());
     }
+    let stem: Vec<_> = Path::new(name).file_stem()?.to_str()?.chars().collect();
+    if stem.len() <= room {
+        return Some(stem.into_iter().collect());
+    }
+    let (head, tail) = (room.checked_sub(1).filter(|&kept| kept >= 3)? / 2, room / 2);
+    Some(stem[..head].iter().chain(&['…']).chain(&stem[stem.len() - tail..]).collect())
 }
 
 /// Shows any string as XML character data.

@@ -86,3 +86,24 @@ impl Drop for Tap {
         drop(self.finished.send((self.clip_index, std::mem::take(&mut self.waveform))));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use stream_core::test_kit::{ScriptedProducer, check_stage};
+
+    use super::*;
+
+    #[test]
+    fn it_keeps_the_stream_contract() {
+        let source = ScriptedProducer::new(Format::mono(48_000).unwrap());
+        let source = source.packet(7, &[[0.5; 900]]).packet(2_000, &[[0.25; 50]]);
+        check_stage(|| Tap {
+            source: source.clone().into(),
+            amplitude: 1.0,
+            waveform: Waveform::new(3_000, 0.0..3_000.0),
+            clip_index: 0,
+            finished: std::sync::mpsc::channel().0,
+        })
+        .unwrap();
+    }
+}
