@@ -13,6 +13,7 @@ pages! {
     readme: "README.md",
     architecture: "docs/architecture.md",
     command_line: "docs/command-line.md",
+    clocks: "docs/clocks.md",
     contracts: "docs/contracts.md",
     devices: "docs/devices.md",
     files: "docs/files.md",
