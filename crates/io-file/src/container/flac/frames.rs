@@ -34,6 +34,8 @@ pub(super) struct FlacAudio {
     codec: Codec,
     decoder: Decoder,
     bytes: Range<u64>,
+    /// The first intact block, from which every search starts.
+    first: Option<Block>,
     /// Every header must be like this one.
     first_header: Option<FrameHeader>,
     block_frame_count: u64,
@@ -60,6 +62,7 @@ impl FlacAudio {
             decoder: Decoder::new(&codec)?,
             codec,
             bytes: bytes.clone(),
+            first: None,
             first_header: None,
             block_frame_count: stream_info.u16(2).into(),
             frames: 0..0,
@@ -73,6 +76,7 @@ impl FlacAudio {
             // A stream that was cut from a longer one starts at a later number, but without junk.
             let has_lost_head = first.offset > bytes.start && first.frames.start < stated_count;
             let start = if has_lost_head { 0 } else { first.frames.start };
+            audio.first = Some(first.clone());
             let last = audio.find_last(input, first)?;
             is_whole = stated_count > 0 || audio.find_after(input, &last)?.is_none();
             audio.frames = start..last.frames.end;
@@ -171,10 +175,7 @@ impl FlacAudio {
         let is_near = (end..end + 4 * self.block_frame_count).contains(&frame);
         if next.is_none() || !is_near {
             end = self.frames.start;
-            next = match self.find_intact(input, self.bytes.clone(), 0..u64::MAX)? {
-                Some(first) => Some(self.bisect(input, first, frame)?),
-                None => None,
-            };
+            next = self.first.clone().map(|first| self.bisect(input, first, frame)).transpose()?;
         }
         while let Some(block) = next.take_if(|block| block.frames.start <= frame) {
             if block.frames.contains(&frame) {
