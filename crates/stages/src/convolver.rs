@@ -1,15 +1,16 @@
 //! Convolution with an impulse response, by partitioned FFT.
 
+mod response;
 mod tier;
 
 use std::fmt;
 use std::sync::Arc;
 
 use stream_core::{
-    AudioBuffer, ChannelLayout, Effect, FilterTiming, Format, LimitError, Samples, SamplesMut,
-    StreamError,
+    ChannelLayout, Effect, FilterTiming, Format, LimitError, Samples, SamplesMut, StreamError,
 };
 
+use response::Response;
 use tier::Tier;
 
 /// How many times longer the partitions of each tier are than those of the one before.
@@ -23,6 +24,9 @@ const MAX_PARTITION_COUNT: usize = 64;
 /// There is no latency, and the tail is the response's length less one frame. Later parts of the
 /// response go in longer partitions whose work is spread over many blocks, so each block costs about
 /// the same, and that cost grows only slowly with the response's length.
+///
+/// A response at another rate than the audio is resampled, and keeps its gain and its timing. The
+/// resampler's ringing then adds a little at both ends: a declared latency, and a longer tail.
 ///
 /// | response | audio | output |
 /// |---|---|---|
@@ -47,8 +51,7 @@ const MAX_PARTITION_COUNT: usize = 64;
 /// # Ok::<(), stream_core::StreamError>(())
 /// ```
 pub struct Convolver {
-    response: Arc<AudioBuffer>,
-    response_format: Format,
+    response: Arc<Response>,
     timing: FilterTiming,
     tiers: Vec<Tier>,
 }
@@ -64,20 +67,8 @@ impl Convolver {
     /// If the response does not have the format's channels, is empty or too long, or has a sample
     /// that is not finite.
     pub fn new(format: Format, response: Samples<'_>) -> Result<Self, StreamError> {
-        let (expected, actual) = (format.channel_count(), response.channel_count());
-        if expected != actual {
-            return Err(StreamError::ChannelCountMismatch { expected, actual });
-        }
-        check_length(response.frame_count() as f64)?;
-        if let Some(&bad) = response.channels().flatten().find(|sample| !sample.is_finite()) {
-            let allowed = f32::MIN.into()..=f32::MAX.into();
-            LimitError::check("impulse response sample", bad.into(), allowed, "")?;
-        }
-        let mut copy = AudioBuffer::new(actual, response.frame_count());
-        copy.slice_mut(..).copy_from(response);
         Ok(Self {
-            response: Arc::new(copy),
-            response_format: format,
+            response: Arc::new(Response::new(format, response)?),
             timing: FilterTiming::new().with_block(Self::DEFAULT_BLOCK_FRAME_COUNT),
             tiers: Vec::new(),
         })
@@ -91,11 +82,6 @@ impl Convolver {
         LimitError::check("convolver block", frame_count as f64, 16.0..=16_384.0, " frames")?;
         Ok(Self { timing: self.timing.with_block(frame_count), ..self })
     }
-}
-
-fn check_length(frame_count: f64) -> Result<(), LimitError> {
-    let allowed = 1.0..=Convolver::MAX_FRAME_COUNT as f64;
-    LimitError::check("impulse response length", frame_count, allowed, " frames")
 }
 
 /// Cuts `response` into tiers. Each but the first starts two of its own partitions in.
@@ -115,21 +101,24 @@ fn partition(response: Samples<'_>, block_len: usize, input_channel_count: usize
 
 impl Effect for Convolver {
     fn output_layout(&self, input: Format) -> Result<ChannelLayout, StreamError> {
-        if input.rate() != self.response_format.rate() {
-            let expected = self.response_format.with_layout(input.layout());
-            return Err(StreamError::FormatMismatch { expected, actual: input });
-        }
-        match (self.response_format.channel_count(), input.channel_count()) {
+        self.response.check_length_at(input)?;
+        match (self.response.format.channel_count(), input.channel_count()) {
             (expected, actual) if expected == 1 || expected == actual => Ok(input.layout()),
-            (_, 1) => Ok(self.response_format.layout()),
+            (_, 1) => Ok(self.response.format.layout()),
             (expected, actual) => Err(StreamError::ChannelCountMismatch { expected, actual }),
         }
     }
 
     fn prepare(&mut self, format: Format, _: usize) -> Result<(), StreamError> {
         let block_len = self.timing.block_frame_count.unwrap_or(Self::DEFAULT_BLOCK_FRAME_COUNT);
-        self.tiers = partition(self.response.slice(..), block_len, format.channel_count());
-        self.timing = self.timing.with_ring_out(self.response.frame_count() - 1);
+        let response = match format.rate() == self.response.format.rate() {
+            true => &*self.response,
+            false => &self.response.resampled(format)?,
+        };
+        self.tiers = partition(response.samples.slice(..), block_len, format.channel_count());
+        let latency = response.lead_in_frame_count;
+        let ring_out = response.samples.frame_count() - 1 - latency;
+        self.timing = self.timing.with_latency(latency).with_ring_out(ring_out);
         Ok(())
     }
 
@@ -159,7 +148,6 @@ impl fmt::Debug for Convolver {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Convolver")
             .field("response", &self.response)
-            .field("response_format", &self.response_format)
             .field("timing", &self.timing)
             .finish_non_exhaustive()
     }

@@ -2,6 +2,7 @@
 
 use stages::convolver::Convolver;
 use stages::simd::VectorLevel;
+use stream_core::test_kit::signal::Tone;
 use stream_core::{AudioBuffer, ChannelLayout, Effect, Format, Samples, SamplesMut};
 
 use crate::effect_support::{assert_conforms, assert_real_time, filtered, mono, noise, stereo};
@@ -96,6 +97,27 @@ fn f2_a_reset_forgets_every_tier() {
 }
 
 #[test]
+fn a_response_at_another_rate_keeps_its_gain_and_its_timing() {
+    for rate in [22_050, 44_100, 44_101, 96_000] {
+        let mut echo = [0.0; 101];
+        (echo[0], echo[100]) = (1.0, 0.5);
+        let format = Format::mono(rate).unwrap();
+        let mut convolver = Convolver::new(format, Samples::from_planar(&echo, 1)).unwrap();
+        convolver.prepare(mono(), 256).unwrap();
+        let latency = convolver.timing().latency_frame_count;
+
+        let tone = Tone::new(7_000.0, 48e3).amplitude(0.5);
+        let output = filtered(convolver, mono(), &[tone.samples(3_000)], 256);
+        for frame in 1_000..2_000 {
+            let delay = 100.0 * 48e3 / f64::from(rate);
+            let expected = tone.at(frame as f64) + 0.5 * tone.at(frame as f64 - delay);
+            let error = f64::from(output[0][frame + latency]) - expected;
+            assert!(error.abs() < 1e-5, "{error} at {rate} Hz");
+        }
+    }
+}
+
+#[test]
 fn a_response_that_cannot_be_used_is_an_error() {
     let refusal = |format: Format, samples: &[f32]| {
         Convolver::new(format, Samples::from_planar(samples, 1)).unwrap_err().to_string()
@@ -104,6 +126,10 @@ fn a_response_that_cannot_be_used_is_an_error() {
     assert!(refusal(mono(), &[1.0, f32::NAN]).starts_with("impulse response sample NaN"));
     assert_eq!(refusal(stereo(), &[1.0]), "expected 2 channels, but got 1");
     assert!(convolver(&[[1.0]]).with_block(15).is_err());
+
+    let slow = Convolver::new(Format::mono(1_000).unwrap(), AudioBuffer::new(1, 400_000).slice(..));
+    let error = slow.unwrap().output_layout(mono()).unwrap_err();
+    assert!(error.to_string().starts_with("impulse response length 19200000 frames"), "{error}");
 
     let quad = mono().with_layout(ChannelLayout::QUAD);
     let error = convolver(&[[1.0], [1.0]]).output_layout(quad).unwrap_err();
@@ -114,5 +140,5 @@ fn a_response_that_cannot_be_used_is_an_error() {
 fn it_conforms() {
     let convolver = convolver(&[room(1, 1_500), room(2, 1_500)]).with_block(16).unwrap();
     assert_conforms(stereo(), || convolver.clone());
-    assert_conforms(mono(), || convolver.clone());
+    assert_conforms(Format::mono(44_100).unwrap(), || convolver.clone());
 }
