@@ -2,6 +2,8 @@
 
 mod adapter;
 mod alignment;
+#[cfg(feature = "mixer")]
+mod mixed;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};

@@ -5,6 +5,8 @@ static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisable
 
 #[cfg(feature = "biquad")]
 mod biquad;
+#[cfg(feature = "converters")]
+mod chain;
 #[cfg(feature = "channel-map")]
 mod channel_map_filter;
 #[cfg(feature = "channel-map")]
