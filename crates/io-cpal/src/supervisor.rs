@@ -1,5 +1,7 @@
 //! The thread that keeps a job running, on one stream after another.
 
+mod watchdog;
+
 use std::convert::Infallible;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::Ordering::Relaxed;
@@ -8,14 +10,12 @@ use std::time::Duration;
 
 use timeline_core::Instant;
 
+use self::watchdog::Watchdog;
 use crate::connection::{Connection, Job, Opened};
 use crate::{DeviceError, DeviceEvent, DeviceHandle, DeviceOptions, Direction};
 
 /// How often the supervisor looks at the stream.
 const TICK: Duration = Duration::from_millis(10);
-/// The most that one tick adds to a stall. A longer tick means that this process was not running,
-/// as under a debugger, which is not the device's fault.
-const MAX_STALL_STEP: Duration = Duration::from_millis(100);
 /// The pause before reopening doubles from the first of these to the second.
 const FIRST_BACK_OFF: Duration = Duration::from_millis(25);
 const MAX_BACK_OFF: Duration = Duration::from_millis(800);
@@ -96,8 +96,7 @@ impl Supervisor {
     /// Waits for the stream to be lost, and tells why. An error here is final.
     fn watch(&mut self, Opened { agreement, link }: &Opened) -> Result<DeviceError, DeviceError> {
         let stall_timeout = self.options.stall_timeout.max(4 * agreement.config.period());
-        let (mut last_look, mut quiet_for) = (self.now(), Duration::ZERO);
-        let (mut callback_count, mut xrun_count) = (0, 0);
+        let (mut watchdog, mut xrun_count) = (Watchdog::new(stall_timeout, self.now()), 0);
         let clock = self.handle.clock();
         loop {
             let running = self.handle.sleep_unless_stopped(TICK);
@@ -121,14 +120,8 @@ impl Supervisor {
             if link.realtime_denied.swap(false, Relaxed) {
                 self.handle.post(DeviceEvent::RealtimeDenied);
             }
-            let (now, count) = (self.now(), link.callback_count.load(Relaxed));
-            quiet_for = match count == callback_count {
-                true => quiet_for + now.saturating_duration_since(last_look).min(MAX_STALL_STEP),
-                false => Duration::ZERO,
-            };
-            (last_look, callback_count) = (now, count);
-            if quiet_for >= stall_timeout {
-                return Ok(DeviceError::Unresponsive { waited: stall_timeout });
+            if let Some(loss) = watchdog.look(link, self.now()) {
+                return Ok(loss);
             }
         }
     }

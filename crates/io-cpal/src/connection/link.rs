@@ -7,6 +7,7 @@ use std::thread;
 use std::time::Duration;
 
 use cpal::ErrorKind;
+use crossbeam_utils::atomic::AtomicCell;
 use stream_core::{SampleEncoding, StreamError};
 use timeline_core::Instant;
 
@@ -62,6 +63,12 @@ pub(crate) struct Link {
     errors_in_a_row: AtomicU64,
     /// Why the stream is dead.
     pub(crate) fault: OnceLock<cpal::Error>,
+    /// The latest error that cpal could not classify. Such an error may pass: ALSA's PulseAudio
+    /// plug-in gives them until the server has first told it the latency. It is also all that a dead
+    /// server gives.
+    pub(crate) complaint: AtomicCell<Option<Box<cpal::Error>>>,
+    /// Whether there has been a complaint since the last callback.
+    pub(crate) is_in_doubt: AtomicBool,
     /// Whether the job has failed. It keeps the reason.
     pub(crate) job_failed: AtomicBool,
     pub(crate) callback_count: AtomicU64,
@@ -78,6 +85,8 @@ impl Link {
             retired: AtomicBool::new(false),
             errors_in_a_row: AtomicU64::new(0),
             fault: OnceLock::new(),
+            complaint: AtomicCell::new(None),
+            is_in_doubt: AtomicBool::new(false),
             job_failed: AtomicBool::new(false),
             callback_count: AtomicU64::new(0),
             xrun_count: AtomicU64::new(0),
@@ -103,6 +112,7 @@ impl Link {
     pub(crate) fn on_data(&self, mut buffer: Buffer<'_>, now: Instant, delay: Duration) {
         self.callback_count.fetch_add(1, Relaxed);
         self.errors_in_a_row.store(0, Relaxed);
+        self.is_in_doubt.store(false, Relaxed);
         let timing = Timing { now, delay, xrun_count: self.xrun_count.load(Relaxed) };
         let serve = |work: &mut Work| {
             work.outcome = catch_unwind(AssertUnwindSafe(|| work.job.run(&mut buffer, timing)));
@@ -125,6 +135,10 @@ impl Link {
             ErrorKind::Xrun => _ = self.xrun_count.fetch_add(1, Relaxed),
             ErrorKind::DeviceChanged => self.rerouted.store(true, Relaxed),
             ErrorKind::RealtimeDenied => self.realtime_denied.store(true, Relaxed),
+            ErrorKind::BackendError => {
+                self.complaint.store(Some(Box::new(error)));
+                self.is_in_doubt.store(true, Relaxed);
+            }
             _ => {
                 self.retired.store(true, Relaxed);
                 _ = self.fault.set(error);

@@ -162,8 +162,17 @@ impl SoundServer {
 
     /// Waits until this many clients are recording, listeners included.
     pub fn wait_for_recorders(&self, count: usize) {
-        let list = || self.pactl(&["list", "short", "source-outputs"]).unwrap_or_default();
-        wait_until("a client to record", || list().lines().count() >= count);
+        self.wait_for_streams("source-outputs", count);
+    }
+
+    /// Waits until this many clients are playing.
+    pub fn wait_for_players(&self, count: usize) {
+        self.wait_for_streams("sink-inputs", count);
+    }
+
+    fn wait_for_streams(&self, kind: &str, count: usize) {
+        let list = || self.pactl(&["list", "short", kind]).unwrap_or_default();
+        wait_until(kind, || list().lines().count() >= count);
     }
 
     fn at(directory: PathBuf, sinks: &[(&str, Format)]) -> Self {

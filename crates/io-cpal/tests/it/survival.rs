@@ -76,6 +76,18 @@ fn xruns_rerouting_and_denied_priority_are_not_fatal() {
 }
 
 #[test]
+fn unclassified_errors_that_audio_follows_are_forgiven_and_forgotten() {
+    let device = slow_device();
+    let playback = play_ramp(&device.options(), 100_000);
+    (0..3).for_each(|_| device.report(ErrorKind::BackendError));
+    device.run_during(|| playback.wait()).unwrap();
+    assert!(playback.handle().next_event().is_none() && device.takes().len() == 1);
+
+    device.stall();
+    assert!(matches!(expect_loss(&device, playback.handle()), DeviceError::Unresponsive { .. }));
+}
+
+#[test]
 fn a_silent_stall_is_a_loss_and_the_clock_halts_through_it() {
     let device = slow_device();
     let playback = play_ramp(&device.options().stall_timeout(millis(500)), 30_000);
