@@ -13,6 +13,8 @@ mod builder;
 mod bus;
 mod clocks;
 mod controls;
+#[cfg(feature = "device")]
+mod device;
 mod driver;
 mod error;
 mod housekeeping;

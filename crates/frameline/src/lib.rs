@@ -4,11 +4,15 @@
     doc = "A real-time audio engine in which every frame has an exact place on a timeline."
 )]
 
+#[cfg(feature = "device")]
+mod adapt;
 mod engine;
 #[cfg(all(doctest, feature = "device", feature = "file"))]
 mod manual;
 #[cfg(feature = "file")]
 pub mod mixdown;
+#[cfg(feature = "device")]
+pub mod session;
 
 #[cfg(feature = "file")]
 pub use engine::AudioFile;

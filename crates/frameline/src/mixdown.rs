@@ -63,10 +63,10 @@ pub use self::time::{ParseTimeError, Time};
 #[must_use]
 pub struct Mixdown {
     clips: Vec<Clip>,
-    rate: Option<u32>,
+    pub(crate) rate: Option<u32>,
     layout: Option<ChannelLayout>,
     encoding: Option<SampleEncoding>,
-    quality: Quality,
+    pub(crate) quality: Quality,
     dither: bool,
     limit: Option<Decibels>,
     block_frame_count: usize,

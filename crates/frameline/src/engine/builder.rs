@@ -17,7 +17,7 @@ use super::{Bus, BusOptions, Engine, EngineError, MixThread, Renderer, Shared, c
 pub struct EngineBuilder {
     master: BusOptions,
     capacity: Capacity,
-    quality: Quality,
+    pub(super) quality: Quality,
     is_offline: bool,
 }
 

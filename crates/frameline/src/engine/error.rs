@@ -36,6 +36,10 @@ pub enum EngineError {
     #[cfg(feature = "file")]
     #[error(transparent)]
     File(#[from] io_file::FileError),
+    /// The device cannot be opened, or was lost and given up.
+    #[cfg(feature = "device")]
+    #[error(transparent)]
+    Device(io_cpal::DeviceError),
     /// The system would not start a thread.
     #[error("cannot start a thread: {0}")]
     Thread(#[source] std::io::Error),

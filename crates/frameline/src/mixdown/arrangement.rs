@@ -22,6 +22,14 @@ pub struct Arrangement {
 
 impl Arrangement {
     pub(super) fn new(mixdown: Mixdown) -> Result<Self, MixdownError> {
+        Self::fitted(mixdown, Ok)
+    }
+
+    /// Arranges in the format that `choose` makes of the one that the settings and inputs give.
+    pub(crate) fn fitted<E: From<MixdownError>>(
+        mixdown: Mixdown,
+        choose: impl FnOnce(Format) -> Result<Format, E>,
+    ) -> Result<Self, E> {
         validate(&mixdown)?;
         let Mixdown { clips, rate, layout, encoding, quality, dither, limit, block_frame_count } =
             mixdown;
@@ -40,6 +48,7 @@ impl Arrangement {
         let rate = rate.or(highest_rate).unwrap_or(Input::FALLBACK_RATE);
         let format = Format::new(rate, layout.unwrap_or_else(|| widest_layout(&probed)))
             .map_err(|error| MixdownError::of_output(Setting::Rate, error))?;
+        let format = choose(format)?;
         let encodings = probed.iter().map(|clip| clip.input.encoding);
         let deepest = encodings.max_by_key(|it| (it.bytes_per_sample(), it.is_float()));
 

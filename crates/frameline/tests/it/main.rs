@@ -3,4 +3,8 @@
 #[global_allocator]
 static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisabler;
 
+#[cfg(feature = "device")]
+mod device;
 mod engine;
+#[cfg(feature = "device")]
+mod session;

@@ -1,0 +1,91 @@
+//! Whole jobs on devices: [`Play`] a mixdown, [`Record`] an input, or [`Monitor`] one.
+//!
+//! Each is opened, gives out a [`SessionHandle`] for other threads, and then runs to its end on the
+//! caller's. All survive the loss of a device, and convert if it comes back in another format.
+//!
+//! ```no_run
+//! use frameline::io_cpal::DeviceOptions;
+//! use frameline::io_file::{WavOptions, WavWriter};
+//! use frameline::session::Record;
+//! use frameline::Seconds;
+//!
+//! let record = Record::open(&DeviceOptions::new())?.duration(Seconds::from(10));
+//! let mut file = WavWriter::record("take.wav", record.format(), WavOptions::default())?;
+//! record.run(&mut file)?;
+//! file.finish()?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod deck;
+mod handle;
+mod monitor;
+#[cfg(feature = "file")]
+mod play;
+mod record;
+
+use io_cpal::{DeviceError, DeviceOptions, Direction};
+use stream_core::{LimitError, StreamError};
+
+pub use self::handle::SessionHandle;
+pub use self::monitor::{Monitor, MonitorReport};
+#[cfg(feature = "file")]
+pub use self::play::{Play, PlayReport};
+pub use self::record::{Record, RecordReport};
+
+/// Why a session could not begin, or ended early.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum SessionError {
+    /// A device could not be opened.
+    #[error("cannot open the {direction} device: {cause}")]
+    #[non_exhaustive]
+    Open {
+        /// Which device it was.
+        direction: Direction,
+        /// Why not.
+        cause: DeviceError,
+    },
+    /// A device was given up.
+    #[error(transparent)]
+    Device(#[from] DeviceError),
+    /// The mix could not be arranged or rendered.
+    #[cfg(feature = "file")]
+    #[error(transparent)]
+    Mixdown(crate::mixdown::MixdownError),
+    /// A setting is out of range.
+    #[error(transparent)]
+    Limit(#[from] LimitError),
+    /// The sink or a stage failed.
+    #[error(transparent)]
+    Stream(StreamError),
+}
+
+impl SessionError {
+    fn opening(direction: Direction) -> impl Fn(DeviceError) -> Self {
+        move |cause| Self::Open { direction, cause }
+    }
+}
+
+/// Unwraps an error of a device that has travelled through a source or a sink.
+impl From<StreamError> for SessionError {
+    fn from(error: StreamError) -> Self {
+        error.downcast_ref().cloned().map_or(Self::Stream(error), Self::Device)
+    }
+}
+
+/// Asks for `rate`, unless the device would only resample, and less well than we do.
+///
+/// A device that agrees even to a rate that no hardware has is a converter, such as a sound server
+/// behind ALSA, and hides the rate of what lies behind it. Its default is then the best guess. A
+/// higher rate is still asked for, since converting down to the guess could lose what the hardware
+/// is able to carry.
+fn ask_for_rate(
+    options: DeviceOptions,
+    direction: Direction,
+    rate: u32,
+) -> Result<DeviceOptions, DeviceError> {
+    const ODD_RATE: u32 = 44_101;
+    let rate_of = |options: &DeviceOptions| options.probe(direction).map(|it| it.format.rate());
+    let is_converter = || rate_of(&options.clone().rate(ODD_RATE)).map(|rate| rate == ODD_RATE);
+    Ok(if rate < rate_of(&options)? && is_converter()? { options } else { options.rate(rate) })
+}

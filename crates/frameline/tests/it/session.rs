@@ -1,0 +1,145 @@
+//! Playing, recording and monitoring on fake devices. The command's tests use a sound server.
+
+use std::f64::consts::TAU;
+use std::thread;
+use std::time::Duration;
+
+use frameline::session::{Monitor, Record, SessionError, SessionHandle};
+use frameline::{Format, SampleEncoding, Seconds};
+use io_cpal::test_kit::{ErrorKind, FakeDevice};
+use io_cpal::{DeviceError, DeviceEvent, Direction};
+use stream_core::test_kit::signal::peak;
+use stream_core::{Chunk, Sink, StreamError};
+
+use crate::device::{fake, stereo};
+
+/// Keeps the first channel of what it is given.
+#[derive(Default)]
+struct Tape {
+    format: Option<Format>,
+    samples: Vec<f32>,
+    end_count: usize,
+}
+
+impl Sink for Tape {
+    fn query_input(&self, _: Format) -> bool {
+        true
+    }
+
+    fn set_input(&mut self, format: Format, _: usize) -> Result<(), StreamError> {
+        self.format = Some(format);
+        Ok(())
+    }
+
+    fn input_format(&self) -> Option<Format> {
+        self.format
+    }
+
+    fn process(&mut self, chunk: Chunk<'_>) -> Result<(), StreamError> {
+        assert_eq!(Some(chunk.format()), self.format);
+        self.samples.extend(chunk.samples().channel(0));
+        self.end_count += usize::from(chunk.is_end_of_stream());
+        Ok(())
+    }
+}
+
+#[test]
+fn a_recording_keeps_its_format_and_length_when_the_device_changes_and_is_then_given_up() {
+    let device = fake(stereo(48_000)).with_signal(|_, _| 0.5);
+    let options = device.options().give_up_after(Duration::from_secs(600));
+    let record = Record::open(&options).unwrap();
+    let (handle, mut tape) = (record.handle(), Tape::default());
+    device.step(4_800);
+    device.unplug(ErrorKind::StreamInvalidated);
+    device.plug_in(Format::mono(24_000).unwrap());
+    let is_back = |event| matches!(event, (Direction::Input, DeviceEvent::Reopened(_)));
+    device.run_until(|| handle.next_event().is_some_and(is_back));
+    let captured = handle.position().to_frames(48_000).floor() as usize;
+    device.unplug(ErrorKind::DeviceNotAvailable);
+    device.run_until(|| !handle.is_connected());
+    device.step(24_000 * 600);
+
+    let error = record.run(&mut tape).unwrap_err();
+    assert!(matches!(error, SessionError::Device(DeviceError::GaveUp { .. })), "{error}");
+    assert_eq!(
+        (tape.format, tape.samples.len(), tape.end_count),
+        (Some(stereo(48_000)), captured, 1)
+    );
+    assert!(tape.samples[..4_800] == [0.5; 4_800] && (tape.samples[5_280] - 0.5).abs() < 1e-3);
+}
+
+#[test]
+fn a_device_with_rates_of_its_own_is_asked_for_the_one_wanted() {
+    let device =
+        fake(stereo(48_000)).with_format(stereo(32_000)).with_encoding(SampleEncoding::S16);
+    let open = |rate| Record::open_as(&device.options(), Some(rate), None).unwrap();
+    assert!(open(32_000).is_exact_in(SampleEncoding::S16));
+    assert!(!open(32_000).is_exact_in(SampleEncoding::U8));
+    assert!(!open(44_100).is_exact_in(SampleEncoding::S16));
+}
+
+#[cfg(feature = "file")]
+#[test]
+fn play_shows_the_position_and_the_peak_of_what_is_heard() {
+    use frameline::mixdown::{Audio, Clip, Mixdown};
+    use frameline::session::Play;
+
+    let device = fake(stereo(48_000)).with_latency(Duration::from_millis(200));
+    let clip = Clip::new(Audio::resource("tone", crate::device::tone(1_000.0, 48_000, 4_800)));
+    let play = Play::open(Mixdown::new().clip(clip), &device.options()).unwrap();
+    let handle = play.handle();
+    assert_eq!((play.format(), play.duration()), (stereo(48_000), Some(Seconds::from_millis(100))));
+    assert_eq!((handle.position(), handle.take_peak()), (Seconds::ZERO, None));
+
+    let report = device.run_during(|| play.run()).unwrap();
+    assert_eq!(report.mix.unwrap().frame_count, 4_800);
+    assert_eq!(handle.position(), Seconds::from_millis(100));
+    assert!((handle.take_peak().unwrap().0 + 6.02).abs() < 0.01 && handle.take_peak().is_none());
+}
+
+/// Steps two devices side by side in callbacks of 10 ms, and keeps the monitor's thread abreast.
+fn run_both(input: &FakeDevice, output: &FakeDevice, handle: &SessionHandle, step_count: usize) {
+    for _ in 0..step_count {
+        input.step(441);
+        while handle.take_peak().is_none() {
+            thread::sleep(Duration::from_micros(200));
+        }
+        while output.now() + Duration::from_millis(10) <= input.now() {
+            output.step(480);
+        }
+    }
+}
+
+#[test]
+fn the_monitors_latency_is_what_was_asked_though_the_clocks_are_900_ppm_apart() {
+    let wave = |seconds: f64| (0.5 * (TAU * 97.0 * seconds).sin()) as f32;
+    let input = fake(Format::mono(44_100).unwrap())
+        .with_drift(600.0)
+        .with_latency(Duration::from_millis(10))
+        .with_signal(move |frame, _| wave(frame as f64 / 44_100.0));
+    let output = fake(stereo(48_000)).with_drift(-300.0).with_latency(Duration::from_millis(5));
+    let latency = Duration::from_millis(60);
+    let monitor = Monitor::open(&input.options(), &output.options(), latency).unwrap();
+    let handle = monitor.handle();
+    let running = thread::spawn(|| monitor.run());
+    run_both(&input, &output, &handle, 1_000);
+    let heard = output.heard();
+    handle.finish();
+    while !running.is_finished() {
+        input.step(441);
+        output.step(480);
+        thread::sleep(Duration::from_millis(1));
+    }
+    let report = running.join().unwrap().unwrap();
+    assert!((report.drift.unwrap().ppm - 900.3).abs() < 20.0, "{report:?}");
+    assert!((35..40).contains(&report.least_latency.as_millis()), "{report:?}");
+
+    let expected = |frame: usize| {
+        let monotonic = (frame as f64 / 48_000.0 + 0.005) / (1.0 - 300e-6);
+        wave(monotonic * (1.0 + 600e-6) + 0.010 - 0.060)
+    };
+    let errors: Vec<_> =
+        (4_800..475_000).map(|frame| heard.channel(1)[frame] - expected(frame)).collect();
+    // At this pitch and level, being a frame off is an error of 0.006.
+    assert!(peak(&errors) < 0.006, "{}", peak(&errors));
+}
