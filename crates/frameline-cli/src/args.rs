@@ -1,12 +1,16 @@
 //! The options that several commands share.
 
 mod clips;
+#[cfg(feature = "device")]
+pub(crate) mod device;
 mod output;
 pub(crate) mod values;
 
 use std::path::Path;
 
 pub(crate) use clips::ClipArgs;
+#[cfg(feature = "device")]
+pub(crate) use device::DeviceArgs;
 use frameline::mixdown::Audio;
 pub(crate) use output::OutputArgs;
 

@@ -4,6 +4,8 @@ mod args;
 mod commands;
 mod failure;
 mod interrupt;
+#[cfg(feature = "device")]
+mod live;
 mod progress;
 mod terminal;
 

@@ -93,12 +93,12 @@ fn create_writer(output: &OutputArgs, arrangement: &Arrangement) -> Result<WavWr
     Ok(WavWriter::create(&output.path, format, options)?)
 }
 
-fn is_pipe_or_device(path: &Path) -> bool {
+pub(super) fn is_pipe_or_device(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
 }
 
 /// Finds a wrong path before a long render and not after it, and changes nothing.
-fn check_writable(path: &Path) -> io::Result<()> {
+pub(super) fn check_writable(path: &Path) -> io::Result<()> {
     if is_standard_stream(path) || is_pipe_or_device(path) {
         Ok(())
     } else if path.exists() {
@@ -110,7 +110,7 @@ fn check_writable(path: &Path) -> io::Result<()> {
     }
 }
 
-fn write_plot(path: &Path, plot: &Plot) -> Result<(), Failure> {
+pub(super) fn write_plot(path: &Path, plot: &Plot) -> Result<(), Failure> {
     let svg = plot.to_string();
     if !is_standard_stream(path) {
         return fs::write(path, svg).map_err(|error| Failure::io(path.display(), &error));
@@ -122,7 +122,7 @@ fn write_plot(path: &Path, plot: &Plot) -> Result<(), Failure> {
     }
 }
 
-fn warn_of_clipping(report: &Report, encoding: SampleEncoding) {
+pub(super) fn warn_of_clipping(report: &Report, encoding: SampleEncoding) {
     let Some(clipping) = report.clipping else { return };
     let samples = match clipping.sample_count {
         1 => "1 sample".to_owned(),
