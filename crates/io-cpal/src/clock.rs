@@ -1,13 +1,16 @@
+mod estimate;
+
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use timeline_core::{
-    Clock, ClockId, ClockPublisher, ClockRecovery, ClockSnapshot, Instant, Seconds, SharedClock,
-    TimelineFunction, TimelineRate,
+    Clock, ClockId, ClockPublisher, ClockSnapshot, Instant, Seconds, SharedClock, TimelineFunction,
+    TimelineRate,
 };
 
+use self::estimate::Estimate;
 use crate::backend::Backend;
 use crate::connection::Timing;
 
@@ -73,11 +76,9 @@ impl fmt::Debug for DeviceClock {
 /// The callback's side of a [`DeviceClock`].
 pub(crate) struct Timekeeper {
     clock: DeviceClock,
-    recovery: ClockRecovery,
+    estimate: Estimate,
     publisher: ClockPublisher,
     xrun_count: u64,
-    /// Until the device has been seen to run since it opened or had an xrun, the reading to pass.
-    waiting_from: Option<Instant>,
 }
 
 impl Timekeeper {
@@ -88,8 +89,7 @@ impl Timekeeper {
         let readings =
             Readings { confirmed: nanos(), told: nanos(), limit: nanos(), ..Readings::default() };
         let clock = DeviceClock { smooth: publisher.clock(), readings: readings.into(), backend };
-        let recovery = ClockRecovery::new(id);
-        Self { clock, recovery, publisher, xrun_count: 0, waiting_from: Some(start) }
+        Self { clock, estimate: Estimate::new(id, start), publisher, xrun_count: 0 }
     }
 
     pub(crate) fn clock(&self) -> DeviceClock {
@@ -105,15 +105,9 @@ impl Timekeeper {
         latency: Duration,
     ) -> ClockSnapshot {
         if std::mem::replace(&mut self.xrun_count, timing.xrun_count) != timing.xrun_count {
-            self.waiting_from = Some(reading);
+            self.estimate = Estimate::new(self.clock.id(), reading);
         }
-        // A device that is still filling its buffer stands still, which says nothing of its rate.
-        if let Some(start) = self.waiting_from {
-            self.recovery.reset();
-            self.waiting_from = (reading <= start).then_some(start);
-        }
-        self.recovery.observe(timing.now, reading);
-        let snapshot = self.recovery.snapshot();
+        let snapshot = self.estimate.update(timing.now, reading, length);
         self.publisher.publish(snapshot);
 
         let readings = &*self.clock.readings;
@@ -132,7 +126,8 @@ impl Timekeeper {
         readings.limit.store(i64::MIN, Relaxed);
         readings.is_moving.store(false, Relaxed);
         self.publisher.publish(halted(self.clock.id(), self.clock.now()));
-        (self.xrun_count, self.waiting_from) = (0, Some(self.clock.confirmed()));
+        self.xrun_count = 0;
+        self.estimate = Estimate::new(self.clock.id(), self.clock.confirmed());
     }
 }
 

@@ -54,6 +54,8 @@ impl Monitor {
         );
         live::warn_of(report.xrun_count, "a device was not served in time", &cure);
         live::warn_of(report.underflow_count, "the input came too late", &cure);
+        let resync_count = report.drift.map_or(0, |drift| drift.resync_count);
+        live::warn_of(resync_count, "a device's clock jumped", "the sound was faded out and in");
         Ok(())
     }
 }
