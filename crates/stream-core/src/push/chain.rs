@@ -199,7 +199,7 @@ impl Sink for FilterChain {
 
     fn set_input(&mut self, format: Format, max_frame_count: usize) -> Result<(), StreamError> {
         self.reset();
-        self.max_frame_count = max_frame_count.max(1);
+        self.max_frame_count = max_frame_count.clamp(1, FilterTiming::MAX_FRAME_COUNT);
         self.build(format)
     }
 

@@ -146,7 +146,7 @@ impl<E: Effect> Sink for EffectFilter<E> {
 
     fn set_input(&mut self, input: Format, max_frame_count: usize) -> Result<(), StreamError> {
         (self.setup, self.progress) = Default::default();
-        let max_frame_count = max_frame_count.max(1);
+        let max_frame_count = max_frame_count.clamp(1, FilterTiming::MAX_FRAME_COUNT);
         let output = input.with_layout(self.effect.output_layout(input)?);
         self.effect.prepare(input, max_frame_count)?;
         self.effect.reset();

@@ -1,7 +1,9 @@
 //! Negotiation, and changes of format in mid-stream.
 
 use stream_core::test_kit::signal::{SineFit, Tone};
-use stream_core::{ChannelLayout, Chunk, Filter, Format, Sink, Source, StreamError};
+use stream_core::{
+    ChannelLayout, Chunk, ConverterFactory, Filter, FilterChain, Format, Sink, Source, StreamError,
+};
 
 use super::{Only, chain, chunk, started};
 use crate::effect_support::{Collector, Taps, mono, push, stereo};
@@ -108,4 +110,34 @@ fn k2_with_no_format_in_common_it_says_why() {
 
     let outcome = started(chain(), mono()).connect(&mut Collector::accepting(|_| false));
     assert!(matches!(outcome, Err(StreamError::UnsupportedFormat(format)) if format == mono()));
+}
+
+#[test]
+fn k4_a_change_that_fails_leaves_no_format_but_delivers_the_old_tail() {
+    struct NoConverters;
+    impl ConverterFactory for NoConverters {
+        fn rate_converter(&self, input: Format, _: Format) -> Result<Box<dyn Filter>, StreamError> {
+            Err(StreamError::UnsupportedFormat(input))
+        }
+        fn channel_converter(&self, a: Format, b: Format) -> Result<Box<dyn Filter>, StreamError> {
+            self.rate_converter(a, b)
+        }
+    }
+    let chain = FilterChain::new(NoConverters).with(Only(mono())).with(Taps::echo(1));
+    let (mut chain, mut sink) = (started(chain, mono()), Collector::default());
+    push(&mut chain, &mut sink, mono(), &[[2.0]], 1).unwrap();
+    let error = push(&mut chain, &mut sink, stereo(), &[[1.0], [1.0]], 1).unwrap_err();
+    assert_eq!(error.to_string(), "audio in 48000 Hz stereo is not supported here");
+    assert_eq!((chain.input_format(), chain.is_full()), (None, false));
+    assert_eq!(sink.channels(), [[2.0, 1.0]]);
+}
+
+#[test]
+fn k2_any_announced_chunk_size_will_do() {
+    for max_frame_count in [0, usize::MAX] {
+        let (mut chain, mut sink) = (chain().with(Taps::delay(1)), Collector::default());
+        chain.set_input(mono(), max_frame_count).unwrap();
+        push(&mut chain, &mut sink, mono(), &[[1.0, 2.0, 3.0]], 3).unwrap();
+        assert_eq!(sink.channels(), [[1.0, 2.0]]);
+    }
 }
