@@ -17,7 +17,7 @@ const BLOCK_COUNT: usize = 1_024;
 
 fn main() -> Result<(), StreamError> {
     let block = Duration::from_secs_f64(BLOCK_FRAME_COUNT as f64 / RATE as f64);
-    println!("A block lasts {block:.0?}.\n");
+    println!("A block lasts {block:.2?}.\n");
     println!("| response | set-up | mean block | worst block | worst of any run | one core |");
     println!("|---|---|---|---|---|---|");
     for seconds in [0.25, 1.0, 3.0, 10.0, 60.0] {

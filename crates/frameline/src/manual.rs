@@ -16,6 +16,7 @@ pages! {
     clocks: "docs/clocks.md",
     contracts: "docs/contracts.md",
     devices: "docs/devices.md",
+    effects: "docs/effects.md",
     files: "docs/files.md",
     live_audio: "docs/live-audio.md",
     mixing: "docs/mixing.md",
