@@ -85,8 +85,8 @@ impl Cursor {
     const FRAMES_PER_ANCHOR: usize = 1 << 20;
 
     pub(super) fn new(position: Rational, step: TimelineRate) -> Self {
-        // No stream has audio beyond these limits, and within them nothing overflows.
-        let frame = position.floor().clamp(-1 << 60, 1 << 60);
+        // No stream has audio this far out, and half as far still fits in a `Fixed`.
+        let frame = position.floor().clamp(-3 << 49, 3 << 49);
         let walk = Walk {
             position: (i128::from(frame) << 64) + to_walk_units(position.fraction()),
             step: to_walk_units(step),

@@ -255,7 +255,8 @@ impl Running {
         }
         self.sampler.reserve(frame_count);
         let kept = self.sampler.needed(1).start.min(start)..self.input_end;
-        self.sampler.append(&kept, start.into(), frame_count).copy_from(chunk.samples());
+        self.sampler
+            .append(&kept, start.into(), frame_count, |mut dest| dest.copy_from(chunk.samples()));
     }
 
     fn take(&mut self) -> Option<Chunk<'_>> {

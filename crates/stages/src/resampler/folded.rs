@@ -29,9 +29,7 @@ const TEETH: usize = 5;
 const PASS_FRAMES: usize = 16 * LANES;
 /// The most weights on one side of the centre, on one strand.
 const MAX_DEPTH: usize = 2 * TEETH * LANES;
-const STRAND_LEN: usize = PASS_FRAMES + 2 * MAX_DEPTH;
-
-type Strands = [[f32; STRAND_LEN]; 4];
+const MAX_STEP: usize = 4;
 
 #[derive(Debug)]
 struct Comb {
@@ -58,12 +56,12 @@ impl FoldedTable {
     pub(super) fn new(low_pass: LowPass, step: usize) -> Option<Self> {
         let reach = low_pass.half_width() - 1;
         let depth = reach.div_ceil(step).next_multiple_of(TEETH * LANES);
-        if !(2..=4).contains(&step) || depth > MAX_DEPTH {
+        if !(2..=MAX_STEP).contains(&step) || depth > MAX_DEPTH {
             return None;
         }
         let mut weights = vec![0.0; depth * step + 1];
         low_pass.weigh(0.0, &mut weights);
-        let place = |frame: usize| (frame % step * STRAND_LEN + frame / step) as u16;
+        let place = |frame: usize| (frame % step * strand_len(depth) + frame / step) as u16;
         let nearest_teeth =
             (1..weights.len()).filter(|at| ((at - 1) / (step * LANES)).is_multiple_of(TEETH));
         let combs = nearest_teeth.rev().map(|distance| Comb {
@@ -94,21 +92,25 @@ impl FoldedTable {
         mut dest: SamplesMut<'_>,
     ) {
         let first = frames.offset_of(first_frame) - self.depth * self.step;
-        let strands: &mut Strands = &mut [[0.0; _]; _];
+        // Clearing room for the longest filter would slow the shortest down by a twentieth.
+        const SHORT: usize = 2 * strand_len(TEETH * LANES);
+        let strands: &mut [f32] = match self.step * strand_len(self.depth) {
+            ..=SHORT => &mut [0.0; SHORT],
+            len => &mut [0.0; MAX_STEP * strand_len(MAX_DEPTH)][..len],
+        };
         for (source, dest) in frames.samples.channels().zip(dest.channels_mut()) {
             for (pass, dest) in dest.chunks_mut(PASS_FRAMES).enumerate() {
                 let source = &source[first + pass * PASS_FRAMES * self.step..];
-                let vector_count = (dest.len() + 2 * self.depth).div_ceil(LANES);
-                match self.step {
-                    2 => deal::<2>(source, vector_count, strands),
-                    3 => deal::<3>(source, vector_count, strands),
-                    _ => deal::<4>(source, vector_count, strands),
-                }
+                let frame_count = (dest.len() + 2 * self.depth).next_multiple_of(LANES) * self.step;
+                deal(simd, &source[..frame_count], self.step, strands);
                 // Each sum takes three registers. The widest level has 32, and the others 16.
-                match S::f32s::LEN {
-                    16 => self.filter::<S, 8>(simd, strands.as_flattened(), dest),
-                    _ => self.filter::<S, 4>(simd, strands.as_flattened(), dest),
-                }
+                let wide_count = match S::f32s::LEN {
+                    16 => (dest.len() + 4 * LANES - 1) / (8 * LANES) * (8 * LANES),
+                    _ => 0,
+                };
+                let (wide, narrow) = dest.split_at_mut(wide_count.min(dest.len()));
+                self.filter::<S, 8>(simd, strands, wide);
+                self.filter::<S, 4>(simd, &strands[wide_count..], narrow);
             }
         }
     }
@@ -143,13 +145,37 @@ impl FoldedTable {
     }
 }
 
-/// Deals `source` out to the first `STEP` strands, a frame to each in turn.
+const fn strand_len(depth: usize) -> usize {
+    PASS_FRAMES + 2 * depth
+}
+
+/// Deals `source` out to `step` strands, a frame to each in turn.
 #[inline(always)]
-fn deal<const STEP: usize>(source: &[f32], vector_count: usize, strands: &mut Strands) {
-    let rounds = source.as_chunks::<STEP>().0.as_chunks::<LANES>().0;
-    for (index, &rounds) in rounds[..vector_count].iter().enumerate() {
-        for (turn, strand) in strands[..STEP].iter_mut().enumerate() {
-            strand.as_chunks_mut().0[index] = rounds.map(|round| round[turn]);
+fn deal<S: Simd>(simd: S, source: &[f32], step: usize, strands: &mut [f32]) {
+    match step {
+        2 => deal_rounds::<S, 2>(simd, source, strands),
+        3 => deal_rounds::<S, 3>(simd, source, strands),
+        _ => deal_rounds::<S, MAX_STEP>(simd, source, strands),
+    }
+}
+
+#[inline(always)]
+fn deal_rounds<S: Simd, const STEP: usize>(simd: S, source: &[f32], strands: &mut [f32]) {
+    let strands = strands.as_chunks_mut::<LANES>().0;
+    let stride = strands.len() / STEP;
+    for (place, round) in source.as_chunks::<LANES>().0.as_chunks::<STEP>().0.iter().enumerate() {
+        let mut dealt = [f32x8::splat(simd, 0.0); STEP];
+        if STEP == 2 {
+            // Left to the compiler, this one goes through memory.
+            let load = |index: usize| f32x8::load_array_ref(simd, &round[index]);
+            (dealt[0], dealt[1]) = load(0).deinterleave(load(1));
+        } else {
+            for (strand, dealt) in dealt.iter_mut().enumerate() {
+                *dealt = f32x8::from_fn(simd, |lane| round.as_flattened()[lane * STEP + strand]);
+            }
+        }
+        for (strand, dealt) in dealt.into_iter().enumerate() {
+            dealt.store_array(&mut strands[strand * stride + place]);
         }
     }
 }

@@ -19,20 +19,21 @@
 //! Positions fall on multiples of `1 / L`, plus a *sub-phase* that the start decides. Tables are
 //! made for a fine grid of sub-phases, and a start between two of them blends the two.
 
+mod sums;
 mod table;
 
 use std::sync::Arc;
 
-use fearless_simd::{Simd, SimdBase, SimdFloat, SimdNarrow, SimdSplit, SimdWiden};
-use fearless_simd::{f32x4, f32x8, f32x16, f64x8};
+use fearless_simd::{Simd, SimdBase, f32x8};
 use stream_core::SamplesMut;
 use timeline_core::TimelineRate;
 
-use self::table::{PeriodicTable, Place, ROW_TAPS, Row, TILE_FRAMES};
+use self::sums::{Blended, Plain, Precise, TileSum};
+use self::table::{PeriodicTable, Place, ROW_TAPS, TILE_FRAMES};
 use super::cache::Cache;
 use super::cursor::Walk;
 use super::low_pass::{Grade, LowPass, Recipe};
-use super::vector::{Aligned, VectorKernel, add_pairs, copy_lanes};
+use super::vector::{VectorKernel, copy_lanes};
 use super::window::Frames;
 
 /// Sub-phases closer than this, in units of 2⁻⁶⁴, are the same. It is above a walk's own error.
@@ -56,8 +57,8 @@ impl Periodic {
         if period > max_period || step == TimelineRate::ZERO || walk.is_copy() {
             return None;
         }
-        // Between tables 1/4096 of a frame apart, blending is wrong by less than -144 dB.
-        let grid_bits = (4096 / period).next_power_of_two().ilog2();
+        // A blend of tables 1/1024 of a frame apart adds no noise, and takes 0.00001 dB off 20 kHz.
+        let grid_bits = 1024_u64.div_ceil(period).next_power_of_two().ilog2();
         let sub_phase =
             walk.fraction().wrapping_mul(period).wrapping_add(TOLERANCE / 2) & !(TOLERANCE - 1);
         let (slot, beyond) = (sub_phase >> (64 - grid_bits), sub_phase << grid_bits);
@@ -111,35 +112,59 @@ struct Pass<'a> {
 
 impl VectorKernel for Pass<'_> {
     #[inline(always)]
-    fn run<S: Simd, const N: usize>(
+    fn run<S: Simd, const N: usize>(&self, simd: S, sources: [&[f32]; N], dests: [&mut [f32]; N]) {
+        match &self.periodic.blend {
+            Some((next, amount)) => {
+                self.run_tiles(simd, &Blended { next, amount: *amount }, sources, dests)
+            }
+            None if self.periodic.table.is_precise() => {
+                self.run_tiles(simd, &Precise, sources, dests)
+            }
+            None => self.run_tiles(simd, &Plain, sources, dests),
+        }
+    }
+
+    /// Fetching the weights is the limit for one channel. A whole number of turns later it meets
+    /// the same weights again, so its second half can be the partner of its first.
+    fn run_on_one(&self, source: &[f32], dest: &mut [f32]) {
+        let table = &self.periodic.table;
+        let turn_count = dest.len().div_ceil(2 * table.frames_per_turn());
+        let (first, second) =
+            dest.split_at_mut(dest.len().min(turn_count * table.frames_per_turn()));
+        let (paired, alone) = first.split_at_mut(second.len());
+        let place = table.after(self.place, second.len());
+        if !second.is_empty() {
+            let later = &source[turn_count * table.source_frame_count() as usize..];
+            self.dispatch([source, later], [paired, second]);
+        }
+        Self { place, ..*self }.dispatch([source], [alone]);
+    }
+}
+
+impl Pass<'_> {
+    #[inline(always)]
+    fn run_tiles<S: Simd, T: TileSum<S, N>, const N: usize>(
         &self,
         simd: S,
+        tile_sum: &T,
         sources: [&[f32]; N],
         mut dests: [&mut [f32]; N],
     ) {
-        let Periodic { table, blend, .. } = self.periodic;
+        let table = &*self.periodic.table;
         let Place { mut origin, output } = self.place;
         let (mut tile, mut lane) = (output / TILE_FRAMES, output % TILE_FRAMES);
         let (mut done, frame_count) = (0, dests[0].len());
         // Adding across lanes is a chain of waits. Put off by a tile, it hides behind that tile.
         let mut unfinished = None;
         while done < frame_count {
-            let (rows, first) = (table.rows(tile), (origin + table.first_tap(tile)) as usize);
-            let taps = sources.map(|source| &source[first..].as_chunks().0[..rows.len()]);
+            let first = (origin + table.first_tap(tile)) as usize;
+            let taps =
+                sources.map(|source| &source[first..].as_chunks().0[..table.rows_per_tile()]);
             let count = (table.frame_count(tile) - lane).min(frame_count - done);
             let share = Share { lane, count, dest_index: done };
-            if table.is_precise() {
-                share.store(sum_precise(simd, table, tile, taps), &mut dests);
-            } else {
-                let sums = match blend {
-                    Some((next, amount)) => {
-                        sum_blended(simd, [rows, next.rows(tile)], *amount, taps)
-                    }
-                    None => sum_plain(simd, rows, taps),
-                };
-                if let Some((sums, share)) = unfinished.replace((sums, share)) {
-                    share.store(sums.totals(simd), &mut dests);
-                }
+            let sums = tile_sum.sum(simd, table, tile, taps);
+            if let Some((sums, share)) = unfinished.replace((sums, share)) {
+                share.store(T::totals(simd, sums), &mut dests);
             }
             (done, tile, lane) = (done + count, tile + 1, 0);
             if tile == table.tile_count() {
@@ -147,7 +172,7 @@ impl VectorKernel for Pass<'_> {
             }
         }
         if let Some((sums, share)) = unfinished {
-            share.store(sums.totals(simd), &mut dests);
+            share.store(T::totals(simd, sums), &mut dests);
         }
     }
 }
@@ -172,123 +197,4 @@ impl Share {
             }
         }
     }
-}
-
-/// For each of `N` channels, the source frames under each row of a tile.
-type Taps<'a, const N: usize> = [&'a [[f32; ROW_TAPS]]; N];
-
-/// For each of `N` channels, four partial sums for each of a tile's frames.
-struct Sums<S: Simd, const N: usize>([[f32x16<S>; 2]; N]);
-
-impl<S: Simd, const N: usize> Sums<S, N> {
-    #[inline(always)]
-    fn new(simd: S) -> Self {
-        Self([[f32x16::splat(simd, 0.0); 2]; N])
-    }
-
-    #[inline(always)]
-    fn add(&mut self, simd: S, weights: [f32x16<S>; 2], taps: Taps<'_, N>, row: usize) {
-        for ([low, high], taps) in self.0.iter_mut().zip(taps) {
-            let samples = f32x16::block_splat(f32x4::load_array_ref(simd, &taps[row]));
-            (*low, *high) = (weights[0].mul_add(samples, *low), weights[1].mul_add(samples, *high));
-        }
-    }
-
-    #[inline(always)]
-    fn totals(self, simd: S) -> [f32x8<S>; N] {
-        let ([a, b], [c, d]) = (self.0[0], self.0[N - 1]);
-        let mut totals = [f32x8::splat(simd, 0.0); N];
-        (totals[0], totals[N - 1]) = add_pairs(add_pairs(a, b), add_pairs(c, d)).split();
-        totals
-    }
-}
-
-#[inline(always)]
-fn load<S: Simd>(simd: S, Aligned(row): &Row<f32>) -> [f32x16<S>; 2] {
-    [f32x16::from_slice(simd, &row[..16]), f32x16::from_slice(simd, &row[16..])]
-}
-
-#[inline(always)]
-fn sum_plain<S: Simd, const N: usize>(simd: S, rows: &[Row<f32>], taps: Taps<'_, N>) -> Sums<S, N> {
-    // Each multiply-add waits for the last one on its sum. The widest vectors make too few sums to
-    // hide that, so there the odd rows have sums of their own.
-    let is_split = S::f32s::LEN == 16;
-    let (mut even, mut odd) = (Sums::new(simd), Sums::new(simd));
-    let pairs = rows.as_chunks::<2>().0;
-    let paired_taps = taps.map(|taps| &taps.as_chunks::<2>().0[..pairs.len()]);
-    for index in 0..pairs.len() {
-        let taps = paired_taps.map(|taps| &taps[index][..]);
-        even.add(simd, load(simd, &pairs[index][0]), taps, 0);
-        if is_split { &mut odd } else { &mut even }.add(
-            simd,
-            load(simd, &pairs[index][1]),
-            taps,
-            1,
-        );
-    }
-    if let [last] = &rows[2 * pairs.len()..] {
-        even.add(simd, load(simd, last), taps, rows.len() - 1);
-    }
-    if is_split {
-        for (even, odd) in even.0.as_flattened_mut().iter_mut().zip(odd.0.as_flattened()) {
-            *even += *odd;
-        }
-    }
-    even
-}
-
-#[inline(always)]
-fn sum_blended<S: Simd, const N: usize>(
-    simd: S,
-    [rows, next_rows]: [&[Row<f32>]; 2],
-    amount: f32,
-    taps: Taps<'_, N>,
-) -> Sums<S, N> {
-    let mut sums = Sums::new(simd);
-    for (index, (row, next)) in rows.iter().zip(next_rows).enumerate() {
-        let ([a, b], [next_a, next_b]) = (load(simd, row), load(simd, next));
-        let weights = [(next_a - a).mul_add(amount, a), (next_b - b).mul_add(amount, b)];
-        sums.add(simd, weights, taps, index);
-    }
-    sums
-}
-
-/// Only the large weights at the centre need `f64`. The tails are small, and so are their rounding
-/// errors if each is summed from its far end.
-#[inline(always)]
-fn sum_precise<S: Simd, const N: usize>(
-    simd: S,
-    table: &PeriodicTable,
-    tile: usize,
-    taps: Taps<'_, N>,
-) -> [f32x8<S>; N] {
-    let (rows, centre) = (table.rows(tile), table.centre_rows(tile));
-    let tail = (rows.len() - centre.len()) / 2;
-    let (mut before, mut after) = (Sums::new(simd), Sums::new(simd));
-    let (first_rows, last_rows) = (&rows[..tail], &rows[rows.len() - tail..][..tail]);
-    let first_taps = taps.map(|taps| &taps[..tail]);
-    let last_taps = taps.map(|taps| &taps[rows.len() - tail..][..tail]);
-    for (index, row) in first_rows.iter().enumerate() {
-        before.add(simd, load(simd, row), first_taps, index);
-    }
-    for (index, row) in last_rows.iter().enumerate().rev() {
-        after.add(simd, load(simd, row), last_taps, index);
-    }
-
-    let mut totals = [f32x8::splat(simd, 0.0); N];
-    for (channel, total) in totals.iter_mut().enumerate() {
-        let (before, after) = (before.0[channel], after.0[channel]);
-        let ((a, b), (c, d)) = ((before[0] + after[0]).widen(), (before[1] + after[1]).widen());
-        let mut sums = [a, b, c, d];
-        for (Aligned(row), taps) in centre.iter().zip(&taps[channel][tail..]) {
-            let samples = f32x16::block_splat(f32x4::load_array_ref(simd, taps)).widen().0;
-            for (sum, weights) in sums.iter_mut().zip(row.as_chunks().0) {
-                *sum = f64x8::load_array_ref(simd, weights).mul_add(samples, *sum);
-            }
-        }
-        let (low, high) =
-            add_pairs(add_pairs(sums[0], sums[1]), add_pairs(sums[2], sums[3])).split();
-        *total = low.narrow(high);
-    }
-    totals
 }

@@ -39,8 +39,10 @@ impl Decimated {
         self.window.cover(needed, reach);
         let first = self.window.end().map_or(needed.start, |end| end.max(needed.start));
         if let Ok(frame_count @ 1..) = usize::try_from(needed.end - first) {
-            let dest = self.window.append(first.into(), frame_count);
-            source.render(decimator.kernel(), Walk::whole(first << octaves, 1 << octaves), dest);
+            let walk = Walk::whole(first << octaves, 1 << octaves);
+            self.window.append(first.into(), frame_count, |dest| {
+                source.render(decimator.kernel(), walk, dest)
+            });
         }
     }
 }
@@ -111,18 +113,34 @@ impl Sampler {
             pass_frame_count: 0,
         };
         sampler.choose_kernel();
+        sampler.touch_memory(Rational::ZERO);
         sampler
     }
 
     /// Finds or builds the fixed-ratio tables for a cursor at `position` and the home step.
     pub(super) fn prepare_position(&mut self, position: Rational) {
         self.fixed_ratio = find_fixed_ratio(&self.method, position, self.home_step);
+        self.touch_memory(position);
+    }
+
+    /// Takes the page faults of the windows that filtering from `position` will use, so that an
+    /// audio thread does not. Most of a mixer's voices never use the others.
+    fn touch_memory(&mut self, position: Rational) {
+        if !Cursor::new(position, self.home_step).walk().is_copy() {
+            self.window.touch();
+        }
+        if let Some(decimated) = &mut self.decimated
+            && self.route.as_ref().is_some_and(|route| route.octaves() > 0)
+        {
+            decimated.window.touch();
+        }
     }
 
     /// Makes room to append `frame_count` frames beyond those that the next frame needs. It
     /// allocates only if there is too little.
     #[inline]
     pub(super) fn reserve(&mut self, frame_count: usize) {
+        self.window.touch();
         if frame_count > self.max_span {
             self.window.grow(frame_count - self.max_span);
             self.max_span = frame_count;
@@ -145,7 +163,7 @@ impl Sampler {
         }
     }
 
-    /// Changes the step, and keeps the position to within 2⁻⁴³ frames.
+    /// Changes the step, and carries on from the same position. Cheaper than `set_cursor`.
     pub(super) fn set_step(&mut self, step: TimelineRate) {
         if step != self.cursor.step() {
             self.cursor.set_step(step);
@@ -212,16 +230,17 @@ impl Sampler {
         self.window.end()
     }
 
-    /// The place for `frame_count` source frames at `start`, within the `needed` ones of a pass.
+    /// Has `write` supply `frame_count` source frames at `start`, within the `needed` ones.
     #[inline]
     pub(super) fn append(
         &mut self,
         needed: &Range<i64>,
         start: Fixed,
         frame_count: usize,
-    ) -> SamplesMut<'_> {
+        write: impl FnOnce(SamplesMut<'_>),
+    ) {
         self.window.cover(needed, self.reach);
-        self.window.append(start, frame_count)
+        self.window.append(start, frame_count, write);
     }
 
     /// Moves on by a pass of `frame_count` frames without rendering it.
@@ -260,5 +279,10 @@ fn find_fixed_ratio(method: &Method, position: Rational, step: TimelineRate) -> 
     let ladder = method.ladder()?;
     let octaves = ladder.octaves(step.to_f64());
     let walk = Cursor::new(position, step).walk().decimated(octaves);
-    FixedRatio::new(ladder.recipe(), step.checked_mul(TimelineRate::new(1, 1 << octaves)?)?, walk)
+    let step = step.checked_mul(TimelineRate::new(1, 1 << octaves)?)?;
+    match octaves {
+        0 => FixedRatio::new(ladder.recipe(), step, walk),
+        // A block of the source makes so few frames that folding would not pay.
+        _ => Periodic::new(ladder.recipe(), step, walk).map(FixedRatio::Periodic),
+    }
 }

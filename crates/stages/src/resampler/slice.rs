@@ -134,7 +134,8 @@ impl Job {
             let first = needed.start.max(read_end);
             read_end = needed.end.min(self.input_frame_count);
             if let Ok(count @ 1..) = usize::try_from(read_end - first) {
-                read(first as usize, self.sampler.append(&needed, first.into(), count));
+                self.sampler
+                    .append(&needed, first.into(), count, |dest| read(first as usize, dest));
             }
             self.sampler.render(block.slice_mut(..));
             write(done, block.as_samples());

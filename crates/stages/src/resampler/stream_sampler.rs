@@ -124,7 +124,8 @@ impl StreamSampler {
         next = next.max(Fixed::MIN.floor() + 1);
         while next < end {
             let Some(packet) = source.read(ctx, next, (end - next) as usize)? else { break };
-            packet.copy_to(self.sampler.append(needed, packet.start(), packet.frame_count()));
+            self.sampler
+                .append(needed, packet.start(), packet.frame_count(), |dest| packet.copy_to(dest));
             self.ring_out.follow(packet.end(), packet.tags());
             tags = join(tags, packet.tags());
             next = packet.end().ceil();
@@ -145,31 +146,4 @@ fn join(tags: Option<PacketTags>, more: PacketTags) -> Option<PacketTags> {
 }
 
 #[cfg(test)]
-mod tests {
-    use stream_core::test_kit::ScriptedProducer;
-    use stream_core::test_kit::signal::Tone;
-    use stream_core::{AudioBuffer, Format};
-
-    use super::*;
-
-    #[test]
-    fn follows_a_tone_through_jumps_in_speed() {
-        let tone = Tone::new(500.0, 48e3);
-        let clip = ScriptedProducer::new(Format::mono(48_000).unwrap());
-        let mut source = clip.packet(Fixed::from_f64(0.25), &[tone.samples(60_000)]).into();
-        let (one, max) = (TimelineRate::ONE, TimelineRate::whole(20));
-        super::super::prepare(Quality::High, TimelineRate::ZERO..=max);
-        let mut sampler = StreamSampler::new(1, Quality::High, one, max);
-        sampler.set_cursor(Rational::new(4_001, 4).unwrap(), one);
-        let mut dest = AudioBuffer::new(1, 700);
-        for step in [1.0, 1.0, 1.0, 1.0, 20.0, 0.3, 1.001, 4.0, 4.1, 0.0, 8.0, 0.95, 9.0, 1.0] {
-            let start = sampler.position();
-            sampler.set_cursor(start, TimelineRate::from_f64(step).unwrap());
-            sampler.render(&mut source, &mut MixJobContext::new(), dest.slice_mut(..)).unwrap();
-            for (index, &sample) in dest.channel(0).iter().enumerate() {
-                let expected = tone.at(start.to_f64() - 0.25 + index as f64 * step);
-                assert!((f64::from(sample) - expected).abs() < 1e-6, "step {step}, frame {index}");
-            }
-        }
-    }
-}
+mod tests;

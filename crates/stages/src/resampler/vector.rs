@@ -28,14 +28,24 @@ pub(super) trait VectorKernel {
     /// Must be `#[inline(always)]`, as must all that it calls, to be compiled for the level.
     fn run<S: Simd, const N: usize>(&self, simd: S, sources: [&[f32]; N], dests: [&mut [f32]; N]);
 
-    /// Runs on every channel, two at a time, at this thread's vector level.
+    /// Runs at this thread's vector level.
+    #[inline(never)]
+    fn dispatch<const N: usize>(&self, sources: [&[f32]; N], dests: [&mut [f32]; N]) {
+        dispatch!(crate::simd::level(), simd => self.run(simd, sources, dests));
+    }
+
+    /// Runs on a channel that has no partner.
+    fn run_on_one(&self, source: &[f32], dest: &mut [f32]) {
+        self.dispatch([source], [dest]);
+    }
+
+    /// Runs on every channel, two at a time.
     fn run_on_all(&self, source: Samples<'_>, mut dest: SamplesMut<'_>) {
-        let level = crate::simd::level();
         let mut channels = source.channels().zip(dest.channels_mut());
         while let Some(a) = channels.next() {
             match channels.next() {
-                Some(b) => dispatch!(level, simd => self.run(simd, [a.0, b.0], [a.1, b.1])),
-                None => dispatch!(level, simd => self.run(simd, [a.0], [a.1])),
+                Some(b) => self.dispatch([a.0, b.0], [a.1, b.1]),
+                None => self.run_on_one(a.0, a.1),
             }
         }
     }

@@ -12,7 +12,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use stream_core::{AudioBuffer, Samples, SamplesMut};
+use stream_core::{Samples, SamplesMut};
 use timeline_core::Fixed;
 
 use super::cursor::Walk;
@@ -46,7 +46,11 @@ struct Run {
 /// A buffer that slides along the source. What was never written to it is silence.
 #[derive(Debug)]
 pub(super) struct Window {
-    buffer: AudioBuffer,
+    /// The channels, one after the other. Until it is first needed it has room but no length, so
+    /// that it takes up no real memory.
+    buffer: Vec<f32>,
+    channel_count: usize,
+    capacity: usize,
     /// The frames that the buffer holds, from its start.
     held: Range<i64>,
     runs: VecDeque<Run>,
@@ -63,8 +67,11 @@ impl Window {
         slack: usize,
         max_span: usize,
     ) -> Self {
+        let capacity = 2 * (max_reach + slack + 2) + max_span;
         Self {
-            buffer: AudioBuffer::new(channel_count, 2 * (max_reach + slack + 2) + max_span),
+            buffer: Vec::with_capacity(channel_count * capacity),
+            channel_count,
+            capacity,
             held: 0..0,
             runs: VecDeque::with_capacity(MAX_RUN_COUNT),
             max_reach,
@@ -74,10 +81,24 @@ impl Window {
 
     /// Makes the span `frame_count` frames longer.
     pub(super) fn grow(&mut self, frame_count: usize) {
-        let frame_count = self.buffer.frame_count() + frame_count;
-        let mut buffer = AudioBuffer::new(self.buffer.channel_count(), frame_count);
-        buffer.slice_mut(..).copy_from(self.buffer.slice(..self.offset_of(self.held.end)));
-        self.buffer = buffer;
+        self.capacity += frame_count;
+        let old =
+            std::mem::replace(&mut self.buffer, vec![0.0; self.channel_count * self.capacity]);
+        let mut samples = SamplesMut::from_planar(&mut self.buffer, self.channel_count);
+        samples.copy_from(Samples::from_planar(&old, self.channel_count));
+    }
+
+    /// Gives the buffer its length. It does not allocate.
+    #[inline]
+    pub(super) fn touch(&mut self) {
+        if self.buffer.is_empty() {
+            self.buffer.resize(self.channel_count * self.capacity, 0.0);
+        }
+    }
+
+    #[inline]
+    fn samples_mut(&mut self) -> SamplesMut<'_> {
+        SamplesMut::from_planar(&mut self.buffer, self.channel_count)
     }
 
     /// The frames that a kernel of `reach` needs for `frame_count` positions, on any grid.
@@ -101,14 +122,15 @@ impl Window {
     /// the history that the longest kernel would want.
     #[inline]
     pub(super) fn cover(&mut self, needed: &Range<i64>, reach: usize) {
-        let limit = self.held.start + (self.buffer.frame_count() - self.slack) as i64;
+        self.touch();
+        let limit = self.held.start + (self.capacity - self.slack) as i64;
         if needed.start < self.held.start + self.slack as i64 || needed.end > limit {
             self.slide_to(needed.start - (self.max_reach - reach + self.slack) as i64);
         }
     }
 
     fn slide_to(&mut self, start: i64) {
-        let limit = start + self.buffer.frame_count() as i64;
+        let limit = start + self.capacity as i64;
         let kept = self.held.start.max(start)..self.held.end.min(limit);
         if kept.is_empty() {
             self.held = start..start;
@@ -116,7 +138,7 @@ impl Window {
         }
         let from = self.offset_of(kept.start)..self.offset_of(kept.end);
         let to = (kept.start - start) as usize;
-        for channel in self.buffer.slice_mut(..).channels_mut() {
+        for channel in self.buffer.chunks_exact_mut(self.capacity) {
             channel.copy_within(from.clone(), to);
             channel[..to].fill(0.0);
         }
@@ -127,10 +149,15 @@ impl Window {
         });
     }
 
-    /// The place for `frame_count` frames that lie at `start`. They must be covered, and come after
-    /// all that are here.
+    /// Has `write` supply `frame_count` frames that lie at `start`. They must be covered, and come
+    /// after all that are here.
     #[inline]
-    pub(super) fn append(&mut self, start: Fixed, frame_count: usize) -> SamplesMut<'_> {
+    pub(super) fn append(
+        &mut self,
+        start: Fixed,
+        frame_count: usize,
+        write: impl FnOnce(SamplesMut<'_>),
+    ) {
         let frames = start.ceil()..start.ceil() + frame_count as i64;
         let early = Fixed::from(frames.start) - start;
         self.silence_until(frames.start);
@@ -140,7 +167,7 @@ impl Window {
             Some(run) if run.early == early => run.frames.end = frames.end,
             _ => self.start_run(Run { frames, early }),
         }
-        self.buffer.slice_mut(place)
+        write(self.samples_mut().slice_mut(place));
     }
 
     fn start_run(&mut self, run: Run) {
@@ -156,7 +183,7 @@ impl Window {
     fn silence_until(&mut self, frame: i64) {
         if frame > self.held.end {
             let gap = self.offset_of(self.held.end)..self.offset_of(frame);
-            self.buffer.slice_mut(gap).fill(0.0);
+            self.samples_mut().slice_mut(gap).fill(0.0);
         }
     }
 
@@ -172,7 +199,10 @@ impl Window {
         self.cover(&needed, reach);
         // Zero times an old sample would not be zero if that was not finite.
         self.silence_until(needed.end + self.slack as i64);
-        let frames = Frames { samples: self.buffer.slice(..), first: self.held.start };
+        let frames = Frames {
+            samples: Samples::from_planar(&self.buffer, self.channel_count),
+            first: self.held.start,
+        };
         if let (Some(run), 1) = (self.runs.front(), self.runs.len()) {
             return kernel.render(frames, walk.shifted(run.early), dest);
         }

@@ -11,8 +11,11 @@ pub(super) const ROW_TAPS: usize = 4;
 pub(super) type Row<T> = Aligned<[T; TILE_FRAMES * ROW_TAPS]>;
 
 /// How many of the sinc's lobes, on each side, a precise table holds in `f64`. Those beyond have
-/// about a hundredth of the energy.
-const PRECISE_LOBES: f64 = 6.0;
+/// about 2% of the energy.
+const PRECISE_LOBES: f64 = 4.5;
+/// And at least this many frames. Near a step of 1 none of the input's own rounding noise is
+/// filtered out, which leaves less room for the kernel's.
+const MIN_PRECISE_REACH: usize = 10;
 
 /// Where an output frame lies in a table.
 #[derive(Clone, Copy, Debug)]
@@ -58,7 +61,8 @@ impl PeriodicTable {
 
         let reach = low_pass.half_width();
         let rows_per_tile = (2 * reach + ((TILE_FRAMES - 1) * m).div_ceil(l)).div_ceil(ROW_TAPS);
-        let tail = reach.saturating_sub((PRECISE_LOBES / low_pass.cutoff()) as usize) / ROW_TAPS;
+        let precise_reach = MIN_PRECISE_REACH.max((PRECISE_LOBES / low_pass.cutoff()) as usize);
+        let tail = reach.saturating_sub(precise_reach) / ROW_TAPS;
         let centre = if precise { tail..rows_per_tile - tail } else { 0..0 };
 
         let mut table = Self {
@@ -100,6 +104,18 @@ impl PeriodicTable {
         Place { origin: period_start - period * m, output: (period * l + in_period) as usize }
     }
 
+    /// The place `frame_count` output frames after `place`.
+    pub(super) fn after(&self, place: Place, frame_count: usize) -> Place {
+        let output = place.output + frame_count;
+        let origin = place.origin + (output / self.frame_count) as i64 * self.source_frame_count();
+        Place { origin, output: output % self.frame_count }
+    }
+
+    /// How many output frames one turn through the table makes.
+    pub(super) fn frames_per_turn(&self) -> usize {
+        self.frame_count
+    }
+
     /// How far one turn through the table moves along the source.
     #[inline(always)]
     pub(super) fn source_frame_count(&self) -> i64 {
@@ -120,6 +136,11 @@ impl PeriodicTable {
     #[inline(always)]
     pub(super) fn first_tap(&self, tile: usize) -> i64 {
         self.first_taps[tile]
+    }
+
+    #[inline(always)]
+    pub(super) fn rows_per_tile(&self) -> usize {
+        self.rows_per_tile
     }
 
     #[inline(always)]
