@@ -21,6 +21,7 @@ pages! {
     live_audio: "docs/live-audio.md",
     mixing: "docs/mixing.md",
     real_time: "docs/real-time.md",
+    resampling: "docs/resampling.md",
     streaming: "docs/streaming.md",
     writing_a_stage: "docs/writing-a-stage.md",
 }

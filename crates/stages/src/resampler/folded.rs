@@ -16,11 +16,11 @@
 //! comb, from its nearest place p   [ w(p) | w(p + 8) | w(p + 16) | w(p + 24) | w(p + 32) ]
 //! ```
 
-use fearless_simd::{Simd, SimdBase, SimdFloat, dispatch, f32x8};
+use fearless_simd::{Simd, SimdBase, SimdFloat, f32x8};
 use stream_core::SamplesMut;
 
 use super::low_pass::LowPass;
-use super::vector::copy_lanes;
+use super::vector::{at_vector_level, copy_lanes};
 use super::window::Frames;
 
 const LANES: usize = 8;
@@ -80,7 +80,7 @@ impl FoldedTable {
 
     /// Fills `dest` with the values at `first_frame` and at every step after it.
     pub(super) fn render(&self, frames: Frames<'_>, first_frame: i64, dest: SamplesMut<'_>) {
-        dispatch!(crate::simd::level(), simd => self.run(simd, frames, first_frame, dest));
+        at_vector_level!(simd => self.run(simd, frames, first_frame, dest));
     }
 
     #[inline(always)]

@@ -115,10 +115,10 @@ impl VectorKernel for Pass<'_> {
     fn run<S: Simd, const N: usize>(&self, simd: S, sources: [&[f32]; N], dests: [&mut [f32]; N]) {
         match &self.periodic.blend {
             Some((next, amount)) => {
-                self.run_tiles(simd, &Blended { next, amount: *amount }, sources, dests)
+                self.run_tiles(simd, &Blended { next, amount: *amount }, sources, dests);
             }
             None if self.periodic.table.is_precise() => {
-                self.run_tiles(simd, &Precise, sources, dests)
+                self.run_tiles(simd, &Precise, sources, dests);
             }
             None => self.run_tiles(simd, &Plain, sources, dests),
         }

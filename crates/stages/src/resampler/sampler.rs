@@ -41,7 +41,7 @@ impl Decimated {
         if let Ok(frame_count @ 1..) = usize::try_from(needed.end - first) {
             let walk = Walk::whole(first << octaves, 1 << octaves);
             self.window.append(first.into(), frame_count, |dest| {
-                source.render(decimator.kernel(), walk, dest)
+                source.render(decimator.kernel(), walk, dest);
             });
         }
     }

@@ -1,7 +1,28 @@
 //! What the vector kernels share.
 
-use fearless_simd::{Simd, SimdBase, dispatch};
+use fearless_simd::{Simd, SimdBase};
 use stream_core::{Samples, SamplesMut};
+
+/// Evaluates `$work` with `$simd` bound to this thread's vector level.
+///
+/// SSE4.2 has nothing that these kernels use, and they are slow to compile, so it shares SSE2's.
+macro_rules! at_vector_level {
+    ($simd:ident => $work:expr) => {{
+        let level = $crate::simd::level();
+        #[cfg(target_arch = "x86_64")]
+        if let Some($simd) = level.as_avx512() {
+            $simd.vectorize(#[inline(always)] || $work);
+        } else if let Some($simd) = level.as_avx2() {
+            $simd.vectorize(#[inline(always)] || $work);
+        } else if let Some($simd) = level.as_sse2() {
+            $work;
+        }
+        #[cfg(not(target_arch = "x86_64"))]
+        fearless_simd::dispatch!(level, $simd => $work);
+    }};
+}
+
+pub(super) use at_vector_level;
 
 /// Weights that start on a cache line, so that no load of them spans two.
 #[derive(Clone, Copy, Debug)]
@@ -31,7 +52,7 @@ pub(super) trait VectorKernel {
     /// Runs at this thread's vector level.
     #[inline(never)]
     fn dispatch<const N: usize>(&self, sources: [&[f32]; N], dests: [&mut [f32]; N]) {
-        dispatch!(crate::simd::level(), simd => self.run(simd, sources, dests));
+        at_vector_level!(simd => self.run(simd, sources, dests));
     }
 
     /// Runs on a channel that has no partner.
