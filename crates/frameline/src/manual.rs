@@ -12,8 +12,8 @@ macro_rules! pages {
 pages! {
     readme: "README.md",
     architecture: "docs/architecture.md",
-    command_line: "docs/command-line.md",
     clocks: "docs/clocks.md",
+    command_line: "docs/command-line.md",
     contracts: "docs/contracts.md",
     devices: "docs/devices.md",
     effects: "docs/effects.md",
