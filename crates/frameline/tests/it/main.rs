@@ -8,3 +8,5 @@ mod device;
 mod engine;
 #[cfg(feature = "device")]
 mod session;
+#[cfg(feature = "file")]
+mod mixdown;

@@ -1,0 +1,13 @@
+//! The `frameline` command, tested through its binary.
+
+mod clip_options;
+mod effects;
+mod errors;
+mod exactness;
+mod help;
+mod info;
+mod output_options;
+mod pipes;
+mod plot;
+mod real_input;
+mod support;
