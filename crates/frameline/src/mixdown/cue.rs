@@ -8,7 +8,8 @@ use super::inputs::Inputs;
 use super::placement::Placement;
 use super::{Arrangement, MixdownError, Warning};
 
-/// The clips of an [`Arrangement`] for a live mixer, in the order in which they are due.
+/// The clips of an [`Arrangement`] for a live mixer, in the order in which they are due. Those that
+/// could not be heard are left out.
 ///
 /// Each is opened when it is taken, so take it a little before it is [due](Self::next_due). Its
 /// stream never waits for the disk, and can be read on an audio thread.

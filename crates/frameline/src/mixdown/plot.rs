@@ -118,9 +118,9 @@ impl Waveform {
             let column_end = ((column + 1) as f64 * self.frames_per_column - offset).ceil();
             let end = (column_end as usize).clamp(index + 1, samples.len());
             if let Some([low, high]) = self.extremes_mut(column) {
-                for sample in &samples[index..end] {
-                    (*low, *high) = (low.min(sample * amplitude), high.max(sample * amplitude));
-                }
+                let [lowest, highest] = extremes_of(&samples[index..end]);
+                *low = low.min(lowest * amplitude).max(f32::MIN);
+                *high = high.max(highest * amplitude).min(f32::MAX);
             }
             index = end;
         }
@@ -144,4 +144,14 @@ impl Waveform {
     fn peak(&self) -> f32 {
         self.extremes.iter().flatten().fold(0.0, |peak, sample| peak.max(sample.abs()))
     }
+}
+
+/// The lowest and the highest of `samples` and 0.
+fn extremes_of(samples: &[f32]) -> [f32; 2] {
+    // Unlike floats, their bits vectorise. As unsigned numbers the lowest negative sample is the
+    // greatest, and as signed ones the highest positive sample is.
+    let bits = samples.iter().map(|sample| sample.to_bits());
+    let lowest = bits.clone().fold((-0.0_f32).to_bits(), u32::max);
+    let highest = bits.map(u32::cast_signed).fold(0, i32::max);
+    [lowest, highest.cast_unsigned()].map(f32::from_bits)
 }

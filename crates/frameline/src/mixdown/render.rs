@@ -98,7 +98,7 @@ impl<'a> Render<'a> {
     ///
     /// # Errors
     /// If a file cannot be read, the sink fails, or the render is cancelled. The sink's stream is
-    /// then not ended.
+    /// then not ended, and the inputs are closed a moment later.
     pub fn to_sink(mut self, sink: &mut dyn Sink) -> Result<Report, MixdownError> {
         let arrangement = self.arrangement;
         let mut plotter = self.wants_plot.then(|| Plotter::new(&arrangement)).transpose()?;

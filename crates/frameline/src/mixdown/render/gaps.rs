@@ -65,10 +65,20 @@ impl Gaps {
             next => until(next.map_or(u64::MAX, |span| span.start)),
         };
         let is_silent = |index: usize| samples.channels().all(|channel| channel[index] == 0.0);
-        let is_gap = is_silent(0);
-        let change = (1..outside_count).find(|&index| is_silent(index) != is_gap);
-        (is_gap, change.unwrap_or(outside_count))
+        if is_silent(0) {
+            let shorten = |count, channel: &[f32]| leading_zero_count(&channel[..count]);
+            return (true, samples.channels().fold(outside_count, shorten));
+        }
+        (false, (1..outside_count).find(|&index| is_silent(index)).unwrap_or(outside_count))
     }
+}
+
+fn leading_zero_count(samples: &[f32]) -> usize {
+    // With no branch inside it, a whole group is tested in a few vector steps.
+    const GROUP: usize = 64;
+    let is_zero = |group: &&[f32; GROUP]| group.iter().fold(true, |all, &x| all & (x == 0.0));
+    let skipped = GROUP * samples.as_chunks().0.iter().take_while(is_zero).count();
+    skipped + samples[skipped..].iter().take_while(|&&sample| sample == 0.0).count()
 }
 
 /// The frames of the output that `clip` touches.
