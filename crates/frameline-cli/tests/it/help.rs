@@ -8,7 +8,8 @@ fn the_examples_of_mix_and_info_run() {
     for help in ["--help", "mix --help", "info --help"] {
         let help = scratch.run(help).assert_quiet_success();
         let lines = help.text().lines().filter_map(|line| line.strip_prefix("  frameline "));
-        let examples: Vec<_> = lines.filter(|line| line.starts_with(['m', 'i'])).collect();
+        let examples: Vec<_> =
+            lines.filter(|line| line.starts_with("mix") || line.starts_with("info")).collect();
         assert!(examples.len() >= 2, "{}", help.text());
         for example in examples {
             let is_audio =
