@@ -1,8 +1,7 @@
 //! The resampler beside rubato and its other peers. Throughput counts stereo input frames.
 
-use benches::converters::{Conversion, Input, count_output, frameline, peers};
+use benches::converters::{Conversion, Input, QUALITIES, count_output, frameline, peers};
 use criterion::{Criterion, Throughput};
-use stages::resampler::Quality;
 use stream_core::test_kit::signal::Tone;
 
 const FRAME_COUNT: usize = 1 << 16;
@@ -18,8 +17,8 @@ fn main() -> benches::Result {
         let mut input = Input::new(&Tone::new(997.0, conversion.from.into()).samples(FRAME_COUNT));
         let mut group = criterion.benchmark_group(name);
         group.throughput(Throughput::Elements(FRAME_COUNT as u64));
-        let ours = [Quality::Fast, Quality::High, Quality::Best]
-            .map(|quality| (format!("Frameline {quality:?}"), frameline(conversion, quality)));
+        let ours = QUALITIES
+            .map(|(name, quality)| (format!("Frameline {name}"), frameline(conversion, quality)));
         let theirs = peers.iter().map(|peer| (peer.name.to_owned(), (peer.make)(conversion)));
         for (name, converter) in ours.into_iter().chain(theirs) {
             let mut converter = converter?;

@@ -8,6 +8,10 @@ use stream_core::{AudioBuffer, Chunk, Format, Sink, Source};
 
 use crate::{BLOCK_FRAME_COUNT, Listener, Result};
 
+/// Frameline's sinc qualities, by name.
+pub const QUALITIES: [(&str, Quality); 3] =
+    [("fast", Quality::Fast), ("high", Quality::High), ("best", Quality::Best)];
+
 /// The slowest and fastest that a [changing](Conversion::speed) speed may be.
 const SPEEDS: [f64; 2] = [0.997, 1.003];
 

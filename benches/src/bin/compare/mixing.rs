@@ -89,15 +89,18 @@ fn job_times(work: Work) -> Result<Vec<Line>> {
 }
 
 fn more_voices() -> Result<Vec<Line>> {
-    let line = |work: Work| {
-        let mut turns = [VOICE_COUNT, 10 * VOICE_COUNT]
-            .map(|count| turn(Scene::new(work, count), count, mixers::frameline));
+    const COUNTS: [usize; 3] = [25, 250, 2_500];
+    let mut lines = Vec::new();
+    for work in Work::ALL {
+        let mut turns = COUNTS.map(|count| turn(Scene::new(work, count), count, mixers::frameline));
         let costs = best_of(5, &mut turns)?;
-        let name = format!("2,560 voices against 256, {}", work.name);
-        Ok(Line::new(name, figure(costs[1], "ns"))
-            .with_ratio_up_to(10.0 * costs[1] / costs[0], 12.0))
-    };
-    Work::ALL.into_iter().map(line).collect()
+        lines.extend([1, 2].map(|index| {
+            let name = format!("{}: {} against {}", work.name, COUNTS[index], COUNTS[index - 1]);
+            let ratio = 10.0 * costs[index] / costs[index - 1];
+            Line::new(name, figure(costs[index], "ns")).with_ratio_up_to(ratio, 12.0)
+        }));
+    }
+    Ok(lines)
 }
 
 /// Clips of 100 ms at 44.1 kHz, laid out so that four sound at once.

@@ -2,9 +2,9 @@
 
 use benches::Result;
 use benches::converters::peers::{self, Peer};
-use benches::converters::{Conversion, Converter, Input, count_output, frameline};
+use benches::converters::{Conversion, Converter, Input, QUALITIES, count_output, frameline};
 use benches::quality::Measured;
-use stages::resampler::Quality;
+use stages::resampler::{Quality, look_ahead};
 use stream_core::test_kit::signal::Tone;
 
 use crate::Row;
@@ -26,7 +26,23 @@ pub(crate) fn rows() -> Vec<Row> {
         Row::new("high/varying", || run(Conversion::VARYING, Quality::High, &peers::VARYING, 5.0));
     let high = fixed("high", Quality::High, &peers::HIGH, 1.5);
     let best = fixed("best", Quality::Best, &peers::BEST, 1.0);
-    high.into_iter().chain([varying]).chain(best).collect()
+    high.into_iter()
+        .chain([varying])
+        .chain(best)
+        .chain([Row::new("look-ahead", look_aheads)])
+        .collect()
+}
+
+fn look_aheads() -> Result<Vec<Line>> {
+    let line = |(name, quality)| {
+        let millis = |Conversion { from, to, .. }| -> Result<String> {
+            let frame_count = look_ahead(from, to, quality)?;
+            Ok(format!("{:.2}", frame_count as f64 * 1e3 / f64::from(from)))
+        };
+        let figures = Conversion::COMMON.into_iter().map(millis).collect::<Result<Vec<_>>>()?;
+        Ok(Line::new(format!("`{name}`"), format!("{} ms", figures.join(", "))))
+    };
+    QUALITIES.into_iter().map(line).collect()
 }
 
 fn run(conversion: Conversion, quality: Quality, peers: &[Peer], target: f64) -> Result<Vec<Line>> {

@@ -7,7 +7,7 @@ use std::f64::consts::PI;
 use std::path::PathBuf;
 
 use benches::Result;
-use benches::converters::{Conversion, frameline};
+use benches::converters::{Conversion, QUALITIES, frameline};
 use benches::quality::{AMPLITUDE, convert_tone, level_db};
 use stages::resampler::{Quality, resample};
 use stream_core::test_kit::signal::{SineFit, decibels};
@@ -23,9 +23,7 @@ const SWEEP_SECONDS: f64 = 8.0;
 fn main() -> Result {
     let directory = PathBuf::from(std::env::args_os().nth(1).ok_or("name a directory")?);
     std::fs::create_dir_all(&directory)?;
-    for (name, quality) in
-        [("fast", Quality::Fast), ("high", Quality::High), ("best", Quality::Best)]
-    {
+    for (name, quality) in QUALITIES {
         let panels = [response(name, quality)?, passband(name, quality)?, sweep(name, quality)?];
         let path = directory.join(format!("{name}.svg"));
         std::fs::write(&path, panel::side_by_side(&panels))?;
