@@ -4,6 +4,7 @@
 //! caller's. All survive the loss of a device, and convert if it comes back in another format.
 //!
 //! ```no_run
+//! # #[cfg(feature = "file")] {
 //! use frameline::io_cpal::DeviceOptions;
 //! use frameline::io_file::{WavOptions, WavWriter};
 //! use frameline::session::Record;
@@ -13,6 +14,7 @@
 //! let mut file = WavWriter::record("take.wav", record.format(), WavOptions::default())?;
 //! record.run(&mut file)?;
 //! file.finish()?;
+//! # }
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 

@@ -13,9 +13,8 @@ use timeline_core::{
 
 /// How fast the estimate closes in on the fit. Two clocks that do so leave a mixer most of its range.
 const MAX_SLEW: f64 = 500e-6;
-/// The drift that is believed at first, how much more for each second, and the most.
-const FIRST_MAX_DRIFT: f64 = 1_000e-6;
-const MAX_DRIFT_GROWTH: f64 = 50e-6;
+/// The drift of an ordinary crystal. A fit is half believed when jitter alone could have shown that.
+const USUAL_DRIFT: f64 = 200e-6;
 const MAX_DRIFT: f64 = 2_500e-6;
 /// An error is a jump if it is longer than this, and than two callbacks.
 const MIN_JUMP: Duration = Duration::from_millis(10);
@@ -66,8 +65,8 @@ impl Estimate {
             step = step.clamp(-most, most);
         }
         let age = now.saturating_duration_since(running_since).as_secs_f64();
-        let max_drift = (FIRST_MAX_DRIFT + age * MAX_DRIFT_GROWTH).min(MAX_DRIFT);
-        let rate = 1.0 + (fit.ppm() * 1e-6).clamp(-max_drift, max_drift);
+        let doubt = self.recovery.jitter().as_secs_f64() / age.max(f64::EPSILON) / USUAL_DRIFT;
+        let rate = 1.0 + (fit.ppm() * 1e-6 / (1.0 + doubt * doubt)).clamp(-MAX_DRIFT, MAX_DRIFT);
         let rate = TimelineRate::new((rate * 1e9).round() as u64, 1_000_000_000);
         let rate = rate.unwrap_or(TimelineRate::ONE);
         let line = TimelineFunction::new(expected.saturating_add(step), now.as_nanos(), rate);
@@ -104,7 +103,7 @@ mod tests {
     fn coarse_timestamps_never_make_it_jump_and_their_mean_is_found() {
         let coarse = |index: i64| (index * 333, [-1, -34, -17][index as usize % 3]);
         let leads = leads(333, (1..600).map(coarse));
-        assert!(leads[1..].windows(2).all(|pair| (pair[1] - pair[0]).abs() < 0.6), "{leads:?}");
+        assert!(leads[1..].windows(2).all(|pair| (pair[1] - pair[0]).abs() < 0.2), "{leads:?}");
         assert!((leads[598] + 17.3).abs() < 1.0, "{}", leads[598]);
     }
 
