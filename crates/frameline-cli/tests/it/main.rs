@@ -1,6 +1,8 @@
 //! The `frameline` command, tested through its binary.
 
 mod clip_options;
+#[cfg(all(feature = "device", target_os = "linux"))]
+mod device;
 mod effects;
 mod errors;
 mod exactness;
