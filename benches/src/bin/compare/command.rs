@@ -7,7 +7,7 @@ use benches::Result;
 use stream_core::test_kit::signal::{SineFit, Tone};
 
 use crate::Row;
-use crate::race::{Contender, Role, Turn, best_of, race, timed};
+use crate::race::{Contender, Role, Turn, best_of, mean_of, race, timed};
 use crate::table::{Line, figure};
 
 const TONE_HZ: f64 = 997.0;
@@ -72,12 +72,13 @@ fn longer_files() -> Result<Vec<Line>> {
         let mix = frameline(&format!("{minutes}.wav ").repeat(4), "/dev/null")?;
         let mut watched = command("time", "--format %M");
         watched.arg(mix.get_program()).args(mix.get_args()).current_dir(&scratch);
-        turns.push(Box::new(move || {
+        let turn = Box::new(move || {
             let (seconds, messages) = timed(|| execute(&mut watched))?;
             let kib: f64 = messages.lines().last().unwrap_or_default().parse()?;
             *peak_mib = f64::max(*peak_mib, kib / 1_024.0);
             Ok(seconds * 1e3)
-        }));
+        });
+        turns.push(mean_of((lengths[1] / minutes) as usize, turn));
     }
     let times = best_of(3, &mut turns)?;
     drop(turns);

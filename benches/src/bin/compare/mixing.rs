@@ -9,7 +9,7 @@ use stream_core::test_kit::signal::{SineFit, Tone};
 use timeline_core::Seconds;
 
 use crate::Row;
-use crate::race::{Contender, Role, Turn, at_each_level, best_of, race, timed};
+use crate::race::{Contender, Role, Turn, at_each_level, best_of, mean_of, race, timed};
 use crate::table::{Line, figure};
 
 const VOICE_COUNT: usize = 256;
@@ -92,8 +92,10 @@ fn more_voices() -> Result<Vec<Line>> {
     const COUNTS: [usize; 3] = [25, 250, 2_500];
     let mut lines = Vec::new();
     for work in Work::ALL {
-        let mut turns = COUNTS.map(|count| turn(Scene::new(work, count), count, mixers::frameline));
-        let costs = best_of(5, &mut turns)?;
+        let mut turns = COUNTS.map(|count| {
+            mean_of(COUNTS[2] / count, turn(Scene::new(work, count), count, mixers::frameline))
+        });
+        let costs = best_of(3, &mut turns)?;
         lines.extend([1, 2].map(|index| {
             let name = format!("{}: {} against {}", work.name, COUNTS[index], COUNTS[index - 1]);
             let ratio = 10.0 * costs[index] / costs[index - 1];
@@ -127,8 +129,10 @@ fn more_clips() -> Result<Vec<Line>> {
         };
         Box::new(move || Ok(timed(render)?.0 * 1e6 / clip_count as f64 / f64::from(loop_count)))
     };
-    let costs =
-        best_of(3, &mut [timeline(10_000, 1), timeline(1_000, 1), timeline(SOUNDING, 2_500)])?;
+    let costs = best_of(
+        3,
+        &mut [timeline(10_000, 1), mean_of(10, timeline(1_000, 1)), timeline(SOUNDING, 2_500)],
+    )?;
     let line = |name, cost| Line::new(name, figure(cost, "µs a clip"));
     Ok(vec![
         line("10,000 clips against 1,000", costs[0])

@@ -51,6 +51,12 @@ pub(crate) fn timed<T>(work: impl FnOnce() -> Result<T>) -> Result<(f64, T)> {
     Ok((start.elapsed().as_secs_f64(), result))
 }
 
+/// The mean of `count` turns. A short job could find a quiet moment that a long one cannot, so it
+/// is repeated until both last alike.
+pub(crate) fn mean_of(count: usize, mut turn: Turn<'_>) -> Turn<'_> {
+    Box::new(move || Ok((0..count).map(|_| turn()).sum::<Result<f64>>()? / count as f64))
+}
+
 /// The least cost of each, over a number of rounds.
 pub(crate) fn best_of(round_count: usize, turns: &mut [Turn<'_>]) -> Result<Vec<f64>> {
     let mut best = vec![f64::INFINITY; turns.len()];
