@@ -35,6 +35,7 @@ mod edge;
 mod error;
 mod handle;
 mod options;
+mod pools;
 mod remote;
 mod roster;
 mod schedule;
@@ -54,6 +55,7 @@ pub use self::drift::DriftStatus;
 pub use self::error::{AddError, MixerError};
 pub use self::handle::{FinishedSource, SourceHandle, SourceState};
 pub use self::options::SourceOptions;
+use self::pools::Pools;
 use self::remote::Link;
 pub use self::remote::{Capacity, MixerRemote};
 use self::roster::Roster;
@@ -81,6 +83,7 @@ pub struct Mixer {
     schedule: Schedule,
     bus: Bus,
     scratch: Scratch,
+    pools: Pools,
     /// The first frame that has been neither mixed nor skipped. `None` before the first read, and
     /// after a reset.
     cursor: Option<i64>,
@@ -114,6 +117,7 @@ impl Mixer {
             schedule: Schedule::default(),
             bus: Bus::new(desk.format()),
             scratch: Scratch::new(),
+            pools: Pools::new(desk.format()),
             desk,
             cursor: None,
             was_reset: false,

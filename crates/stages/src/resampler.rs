@@ -32,6 +32,8 @@ mod ladder;
 mod low_pass;
 mod method;
 mod periodic;
+#[cfg(feature = "mixer")]
+mod pool;
 mod quality;
 mod sampler;
 mod slice;
@@ -42,9 +44,13 @@ mod vector;
 mod window;
 
 pub use filter::Resampler;
+#[cfg(feature = "mixer")]
+pub(crate) use pool::{Pool, Share};
 pub use quality::{Quality, look_ahead};
 pub use slice::{resample, resample_planar};
 pub use stage::ResamplingStage;
 pub(crate) use stream_sampler::StreamSampler;
 #[cfg(any(test, feature = "mixer"))]
 pub(crate) use stream_sampler::prepare;
+#[cfg(feature = "mixer")]
+pub(crate) use window::Frames;

@@ -10,6 +10,7 @@ use timeline_core::{ClockId, Timeline};
 
 use super::When;
 use super::control::Controls;
+use super::pools::Pools;
 use super::schedule::Moment;
 
 /// All that an edge needs in order to mix.
@@ -18,6 +19,7 @@ pub(super) struct Job<'a> {
     pub(super) setting: &'a Setting,
     pub(super) bus: &'a mut Bus,
     pub(super) scratch: &'a mut Scratch,
+    pub(super) pools: &'a mut Pools,
 }
 
 /// The facts of a mixer that its edges go by.

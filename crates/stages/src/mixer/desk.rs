@@ -3,22 +3,24 @@
 //! It checks values, builds whatever needs memory, and counts sources and commands against the
 //! capacity, so that nothing can be refused or overflow once it is on its way to the audio thread.
 
+use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use stream_core::{Decibels, Format, ReadableStream};
-use timeline_core::{Seconds, Timeline};
+use timeline_core::{Seconds, Timeline, TimelineRate};
 
 use super::control::ControlKey;
 use super::edge::{self, Edge};
 use super::handle::Facts;
+use super::pools::{PoolTable, Pools};
 use super::schedule::{Command, Order};
 use super::{
     AddError, Capacity, Change, FinishedSource, GainControl, MixerError, SourceHandle,
     SourceOptions, SourceState, Speed, When,
 };
 use crate::gain::Ramp;
-use crate::resampler;
+use crate::resampler::{self, Pool};
 
 #[derive(Clone, Debug)]
 pub(super) struct Desk(Arc<Books>);
@@ -31,6 +33,13 @@ struct Books {
     commands: Quota,
     /// By slot. The audio thread never looks here.
     controls: Mutex<[Weak<ControlKey>; GainControl::MAX_COUNT]>,
+    poolable: Mutex<PoolTally>,
+}
+
+#[derive(Debug, Default)]
+struct PoolTally {
+    source_counts: HashMap<TimelineRate, usize>,
+    pool_count: usize,
 }
 
 #[derive(Debug)]
@@ -66,6 +75,7 @@ impl Desk {
             sources: Quota::new("sources", capacity.source_count()),
             commands: Quota::new("pending commands", capacity.command_count()),
             controls: Mutex::new(std::array::from_fn(|_| Weak::new())),
+            poolable: Mutex::default(),
         }))
     }
 
@@ -96,9 +106,26 @@ impl Desk {
             is_reversible: edge::set_backwards(&mut source, false),
         };
         match self.check(&source, &options, facts).and_then(|()| self.0.sources.take_one()) {
-            Ok(()) => Ok(Box::new(Edge::new(source, options, facts, self.format(), timeline))),
+            Ok(()) => {
+                let mut edge = Box::new(Edge::new(source, options, facts, self.format(), timeline));
+                edge.new_pool = edge.poolable_step().and_then(|step| self.pool_for(step));
+                Ok(edge)
+            }
             Err(reason) => Err(AddError::new(reason, source)),
         }
+    }
+
+    /// Counts a source that could be pooled, and builds the pool once there have been enough.
+    fn pool_for(&self, step: TimelineRate) -> Option<Box<PoolTable>> {
+        let mut tally = self.0.poolable.lock().unwrap_or_else(PoisonError::into_inner);
+        let count = tally.source_counts.entry(step).or_default();
+        *count += 1;
+        if *count != Pools::quorum(self.format()) || tally.pool_count == Pools::MAX_COUNT {
+            return None;
+        }
+        let pool = Pool::new(self.format().channel_count(), step)?;
+        tally.pool_count += 1;
+        Some(PoolTable::new(pool))
     }
 
     fn check(

@@ -7,6 +7,7 @@
 mod crossfade;
 mod fader;
 mod glide;
+mod pooling;
 mod reader;
 mod routes;
 mod steering;
@@ -27,6 +28,7 @@ use self::transport::{Motion, Transport};
 use super::bus::Job;
 use super::handle::{Facts, Status};
 use super::options::Start;
+use super::pools::PoolTable;
 use super::{FinishedSource, SourceHandle, SourceOptions, SourceState, Speed, When};
 #[cfg(feature = "player")]
 use crate::player::Player;
@@ -50,6 +52,8 @@ pub(super) struct Edge {
     end_time: Seconds,
     error: Option<StreamError>,
     pub(super) pending_command_count: usize,
+    /// A pool that has been built for the mixer, on its way there.
+    pub(super) new_pool: Option<Box<PoolTable>>,
 }
 
 /// Source frames for each of the mixer's. A source that is told to stand still creeps as it fades.
@@ -113,6 +117,7 @@ impl Edge {
             end_time: Seconds::ZERO,
             error: None,
             pending_command_count: 0,
+            new_pool: None,
         }
     }
 
@@ -180,6 +185,9 @@ impl Edge {
         self.run(frames, job, |edge, frames, job| {
             match edge.reader.is_direct() && frames.start >= edge.crossfade.end_frame() {
                 true => edge.mix_packets(frames, job),
+                false if let Some(seat) = edge.pool_seat(frames.start, job) => {
+                    edge.mix_pooled(seat, frames, job)
+                }
                 false => edge.mix_rendered(frames, job),
             }
         });

@@ -125,7 +125,10 @@ impl Mixer {
     }
 
     fn mix_until(&mut self, ctx: &mut MixJobContext, end: i64) {
-        self.run_until(ctx, end, |edge, frames, job| edge.mix(frames, job));
+        while self.next_frame() < end {
+            let end = end.min(self.pools.next_roll_call(self.next_frame()));
+            self.run_until(ctx, end, |edge, frames, job| edge.mix(frames, job));
+        }
     }
 
     /// Does `work` on each edge that is awake, in spans that are cut at every command.
@@ -143,13 +146,14 @@ impl Mixer {
             let start = self.next_frame();
             self.obey_commands(ctx, start);
             let span_end = end.min(self.schedule.next_frame());
-            let Self { setting, bus, scratch, roster, .. } = self;
-            let mut job = Job { ctx, setting, bus, scratch };
+            let Self { setting, bus, scratch, pools, roster, .. } = self;
+            let mut job = Job { ctx, setting, bus, scratch, pools };
             let mut any_stopped = false;
             for edge in roster.awake_before(span_end) {
                 work(edge, start..span_end, &mut job);
                 any_stopped |= !edge.is_awake_before(span_end + 1);
             }
+            pools.pour(bus, scratch);
             self.cursor = Some(span_end);
             if any_stopped {
                 while let Some(edge) = self.roster.take_stopped(span_end + 1) {
@@ -171,9 +175,9 @@ impl Mixer {
                 }
                 Order::Change { source, change } => {
                     let Some(mut edge) = self.roster.take(source) else { continue };
-                    let Self { setting, bus, scratch, .. } = self;
+                    let Self { setting, bus, scratch, pools, .. } = self;
                     edge.pending_command_count -= 1;
-                    edge.obey(change, moment, &mut Job { ctx, setting, bus, scratch });
+                    edge.obey(change, moment, &mut Job { ctx, setting, bus, scratch, pools });
                     self.put_back(edge);
                 }
             }
@@ -181,6 +185,9 @@ impl Mixer {
     }
 
     pub(super) fn receive_edge(&mut self, mut edge: Box<Edge>) {
+        if let Some(pool) = edge.new_pool.take() {
+            self.pools.add(pool);
+        }
         let is_late = edge.attach(self.next_frame(), &self.setting);
         self.late_count += u64::from(is_late);
         self.put_back(edge);

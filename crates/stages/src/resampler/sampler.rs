@@ -11,7 +11,7 @@ use super::kernel::Kernel;
 use super::ladder::{Decimator, Route};
 use super::method::Method;
 use super::periodic::Periodic;
-use super::window::Window;
+use super::window::{Frames, Window};
 
 /// The least distance, in source frames, that one pass can cover.
 const MIN_SPAN: usize = 640;
@@ -247,6 +247,12 @@ impl Sampler {
     #[inline]
     pub(super) fn skip(&mut self, frame_count: usize) {
         self.cursor.advance(frame_count);
+    }
+
+    /// Lends the `needed` frames for someone else to filter.
+    #[inline]
+    pub(super) fn lend(&mut self, needed: &Range<i64>) -> Frames<'_> {
+        self.window.lend(needed, self.reach)
     }
 
     /// Renders a pass, and moves on. Needed frames that were not appended are silence.

@@ -10,6 +10,7 @@ use timeline_core::{Fixed, Rational, TimelineRate};
 use super::Quality;
 use super::method::Method;
 use super::sampler::Sampler;
+use super::window::Frames;
 use crate::silence_padding::RingOut;
 
 /// Builds the shared tables that `steps` need, so that samplers on an audio thread find them. For a
@@ -103,6 +104,24 @@ impl StreamSampler {
             source.advance(ctx, end)?;
         }
         Ok(tags)
+    }
+
+    /// Reads and moves on as [`render`](Self::render) would, but lends the source's frames instead,
+    /// for a pool. They must all be whole, and the output no longer than a pool's.
+    #[inline]
+    pub(crate) fn lend(
+        &mut self,
+        source: &mut ReadableStream,
+        ctx: &mut MixJobContext,
+        frame_count: usize,
+    ) -> Result<Option<(Frames<'_>, PacketTags)>, StreamError> {
+        let needed = self.sampler.needed(frame_count);
+        let tags = self.read(source, ctx, &needed)?;
+        source.advance(ctx, needed.end)?;
+        let before_anchor = self.sampler.max_frame_count().min(frame_count);
+        self.sampler.skip(before_anchor);
+        self.sampler.skip(frame_count - before_anchor);
+        Ok(tags.map(|tags| (self.sampler.lend(&needed), tags)))
     }
 
     /// Reads those of the `needed` frames that are new. Gives the tags of all that can be heard.

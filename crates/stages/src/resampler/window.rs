@@ -23,7 +23,7 @@ const MAX_RUN_COUNT: usize = 32;
 
 /// Consecutive source frames.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Frames<'a> {
+pub(crate) struct Frames<'a> {
     pub(super) samples: Samples<'a>,
     /// The number of the first.
     pub(super) first: i64,
@@ -192,17 +192,26 @@ impl Window {
         (frame - self.held.start) as usize
     }
 
+    /// Lends the window, with the `needed` frames of a kernel of `reach` in place.
+    #[inline]
+    pub(super) fn lend(&mut self, needed: &Range<i64>, reach: usize) -> Frames<'_> {
+        self.cover(needed, reach);
+        // Zero times an old sample would not be zero if that was not finite.
+        self.silence_until(needed.end + self.slack as i64);
+        self.frames()
+    }
+
+    #[inline]
+    fn frames(&self) -> Frames<'_> {
+        let samples = Samples::from_planar(&self.buffer, self.channel_count);
+        Frames { samples, first: self.held.start }
+    }
+
     /// Fills `dest` with the values along `walk`.
     pub(super) fn render(&mut self, kernel: Kernel<'_>, walk: Walk, mut dest: SamplesMut<'_>) {
         let (frame_count, reach) = (dest.frame_count(), kernel.reach());
-        let needed = Self::needed(walk, frame_count, reach);
-        self.cover(&needed, reach);
-        // Zero times an old sample would not be zero if that was not finite.
-        self.silence_until(needed.end + self.slack as i64);
-        let frames = Frames {
-            samples: Samples::from_planar(&self.buffer, self.channel_count),
-            first: self.held.start,
-        };
+        self.lend(&Self::needed(walk, frame_count, reach), reach);
+        let frames = self.frames();
         if let (Some(run), 1) = (self.runs.front(), self.runs.len()) {
             return kernel.render(frames, walk.shifted(run.early), dest);
         }

@@ -107,27 +107,35 @@ impl Fader {
         bus: &mut Bus,
         setting: &Setting,
     ) {
+        let Some(amplitude) = self.steady_amplitude(frames.start, setting) else {
+            return self.add_ramping(&channel, frames, tags, bus, setting);
+        };
+        if amplitude != 0.0 {
+            let (mut dest, _) = bus.claim(frames, self.tags_after(tags, amplitude));
+            for (from, to, gain) in self.gains(amplitude) {
+                add_scaled(dest.channel_mut(to), channel(from), gain);
+            }
+        }
+    }
+
+    /// The product of all its gains, if nothing ramps from `frame` on.
+    #[inline]
+    pub(super) fn steady_amplitude(&self, frame: i64, setting: &Setting) -> Option<f32> {
         let (mut amplitude, mut steady_frame) = (self.amplitude, self.steady_frame);
         for control in setting.controls.select(self.control_mask) {
             amplitude *= control.target();
             steady_frame = steady_frame.max(control.end_frame());
         }
-        if frames.start < steady_frame {
-            return self.add_ramping(&channel, frames, tags, bus, setting);
-        }
-        if amplitude == 0.0 {
-            return;
-        }
-        let tags = tags.amplified(self.decibels(amplitude));
-        let (mut dest, _) = bus.claim(frames, tags);
-        for route in self.routes.iter().filter(|route| route.weight != 0.0) {
-            let source = channel(route.source_channel.into());
-            add_scaled(
-                dest.channel_mut(route.dest_channel.into()),
-                source,
-                amplitude * route.weight,
-            );
-        }
+        (steady_frame <= frame).then_some(amplitude)
+    }
+
+    /// The source channel, the mixer's channel and the gain of each route that is heard.
+    #[inline]
+    pub(super) fn gains(&self, amplitude: f32) -> impl Iterator<Item = (usize, usize, f32)> {
+        let heard = self.routes.iter().filter(|route| route.weight != 0.0);
+        heard.map(move |it| {
+            (it.source_channel.into(), it.dest_channel.into(), amplitude * it.weight)
+        })
     }
 
     #[inline(never)]
@@ -149,7 +157,7 @@ impl Fader {
         if loudest == 0.0 {
             return;
         }
-        let tags = tags.amplified(self.decibels(loudest));
+        let tags = self.tags_after(tags, loudest);
         let (mut dest, frame_gains) = bus.claim(frames, tags);
         frame_gains.slice_mut(..frame_count).with_slices(|frame_gains| {
             let [amplitudes, gains] = frame_gains else { return };
@@ -169,10 +177,10 @@ impl Fader {
     }
 
     #[inline]
-    fn decibels(&mut self, amplitude: f32) -> Decibels {
+    pub(super) fn tags_after(&mut self, tags: PacketTags, amplitude: f32) -> PacketTags {
         if self.reported.0 != amplitude {
             self.reported = (amplitude, Decibels::from_amplitude(amplitude));
         }
-        self.reported.1
+        tags.amplified(self.reported.1)
     }
 }

@@ -7,7 +7,7 @@ use super::step_at;
 use crate::mixer::Speed;
 use crate::mixer::bus::Setting;
 use crate::mixer::handle::Facts;
-use crate::resampler::{Quality, StreamSampler};
+use crate::resampler::{Frames, Quality, Share, StreamSampler};
 
 /// Which of the source's positions each of the mixer's has.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -47,6 +47,8 @@ pub(super) struct Reader {
     sampler_frame: Option<i64>,
     /// The line's value at frame 0 and its slope, for quick estimates.
     rough_line: (f64, f64),
+    /// Its pool and its share of that, which hold for as long as the line does.
+    pub(super) pool: Option<(usize, Share)>,
     line: Line,
     sampler: StreamSampler,
     needs_no_history: bool,
@@ -73,6 +75,7 @@ impl Reader {
             sampler_frame: None,
             rough_line: (0.0, 0.0),
             line: Line { dest: Rational::ZERO, source: position_at_zero, step },
+            pool: None,
             sampler,
             needs_no_history: facts.quality == Quality::SampleAndHold,
             is_fresh: true,
@@ -125,6 +128,7 @@ impl Reader {
             self.stream.reset();
         }
         (self.line, self.direct_offset, self.sampler_frame) = (line, direct_offset, None);
+        self.pool = None;
         self.rough_line = (line.source_at(0).to_f64(), line.step.to_f64());
         if direct_offset.is_none() {
             self.sampler.set_cursor(line.source_at(line.dest.ceil()), line.step);
@@ -219,13 +223,31 @@ impl Reader {
             })?;
             return Ok(tags);
         }
-        if self.sampler_frame.replace(end) != Some(first_frame) {
-            self.sampler.set_cursor(self.line.source_at(first_frame), self.line.step);
-        }
-        self.is_fresh = false;
+        self.move_sampler(first_frame..end);
         let tags = self.sampler.render(&mut self.stream, ctx, dest)?;
         self.has_sounded |= tags.is_some();
         Ok(tags)
+    }
+
+    /// Like [`render`](Self::render), but lends the source's own frames, for a pool.
+    #[inline]
+    pub(super) fn lend(
+        &mut self,
+        ctx: &mut MixJobContext,
+        frames: Range<i64>,
+    ) -> Result<Option<(Frames<'_>, PacketTags)>, StreamError> {
+        let frame_count = (frames.end - frames.start) as usize;
+        self.move_sampler(frames);
+        self.sampler.lend(&mut self.stream, ctx, frame_count)
+    }
+
+    /// Puts the sampler's cursor on the first of `frames`, which it is about to pass over.
+    #[inline]
+    fn move_sampler(&mut self, frames: Range<i64>) {
+        if self.sampler_frame.replace(frames.end) != Some(frames.start) {
+            self.sampler.set_cursor(self.line.source_at(frames.start), self.line.step);
+        }
+        self.is_fresh = false;
     }
 
     /// Lets the source go of what the mixer's frames from `frame` on do not need.
