@@ -45,6 +45,8 @@ mod window;
 
 pub use filter::Resampler;
 #[cfg(feature = "mixer")]
+pub(crate) use method::Filters;
+#[cfg(feature = "mixer")]
 pub(crate) use pool::{Pool, Share};
 pub use quality::{Quality, look_ahead};
 pub use slice::{resample, resample_planar};

@@ -20,7 +20,7 @@ use super::{
     SourceOptions, SourceState, Speed, When,
 };
 use crate::gain::Ramp;
-use crate::resampler::{self, Pool};
+use crate::resampler::{self, Filters, Pool};
 
 #[derive(Clone, Debug)]
 pub(super) struct Desk(Arc<Books>);
@@ -101,14 +101,15 @@ impl Desk {
         let facts = Facts {
             id: unique_id(),
             mixer: self.0.mixer,
-            quality: options.quality,
+            filters: Filters::between(source.format(), self.format(), options.quality),
             rate_ratio: source.format().frames_per_frame_of(self.format()),
             is_reversible: edge::set_backwards(&mut source, false),
         };
         match self.check(&source, &options, facts).and_then(|()| self.0.sources.take_one()) {
             Ok(()) => {
                 let mut edge = Box::new(Edge::new(source, options, facts, self.format(), timeline));
-                edge.new_pool = edge.poolable_step().and_then(|step| self.pool_for(step));
+                edge.new_pool =
+                    edge.poolable_step().and_then(|step| self.pool_for(facts.filters, step));
                 Ok(edge)
             }
             Err(reason) => Err(AddError::new(reason, source)),
@@ -116,14 +117,14 @@ impl Desk {
     }
 
     /// Counts a source that could be pooled, and builds the pool once there have been enough.
-    fn pool_for(&self, step: TimelineRate) -> Option<Box<PoolTable>> {
+    fn pool_for(&self, filters: Filters, step: TimelineRate) -> Option<Box<PoolTable>> {
         let mut tally = self.0.poolable.lock().unwrap_or_else(PoisonError::into_inner);
         let count = tally.source_counts.entry(step).or_default();
         *count += 1;
         if *count != Pools::quorum(self.format()) || tally.pool_count == Pools::MAX_COUNT {
             return None;
         }
-        let pool = Pool::new(self.format().channel_count(), step)?;
+        let pool = Pool::new(self.format().channel_count(), filters, step)?;
         tally.pool_count += 1;
         Some(PoolTable::new(pool))
     }
@@ -173,7 +174,7 @@ impl Desk {
                 false => (speed, speed),
             };
             let step = |speed| edge::step_at(speed, facts.rate_ratio);
-            resampler::prepare(facts.quality, step(slowest)..=step(fastest));
+            resampler::prepare(facts.filters, step(slowest)..=step(fastest));
         }
         Ok(Command { when, order: Order::Change { source: facts.id, change } })
     }

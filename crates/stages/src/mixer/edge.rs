@@ -107,7 +107,7 @@ impl Edge {
             wake_frame: i64::MAX,
             event_frame: i64::MAX,
             steer_frame: i64::MAX,
-            steering: source.clock().map(|clock| Steering::new(clock, facts.quality, step)),
+            steering: source.clock().map(|clock| Steering::new(clock, facts.filters, step)),
             fader: Fader::new(&options, source.format().layout(), format),
             crossfade: Crossfade::new(source.format().channel_count(), format),
             reader: Reader::new(source, facts, position_at_zero, step),

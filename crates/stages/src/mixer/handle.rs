@@ -5,7 +5,7 @@ use stream_core::{ReadableStream, StreamError};
 use timeline_core::{Instant, Seconds, TimelineRate};
 
 use super::drift::{DriftGauge, DriftStatus};
-use crate::resampler::Quality;
+use crate::resampler::Filters;
 
 /// Names a source in a mixer, and tells any thread how it is doing. Dropping it changes nothing.
 #[derive(Clone, Debug)]
@@ -87,7 +87,7 @@ pub(super) struct Facts {
     /// Unique in the process, and in the order of adding.
     pub(super) id: u64,
     pub(super) mixer: u64,
-    pub(super) quality: Quality,
+    pub(super) filters: Filters,
     /// Source frames for each of the mixer's at speed 1.
     pub(super) rate_ratio: TimelineRate,
     pub(super) is_reversible: bool,

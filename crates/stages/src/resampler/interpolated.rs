@@ -199,7 +199,8 @@ impl VectorKernel for Pass<'_> {
         use InterpolatedTable::{Best, Fast, High};
         let (walk, io) = (self.first_taps, (sources, dests));
         match self.table {
-            // Up to a step of 1.26. So short a loop is worth unrolling.
+            // Steps near 1, from 48 and from 44.1 kHz. So short a loop is worth unrolling.
+            Fast(it) if it.blocks_per_slice == 2 => it.run::<S, f32x8<S>, N>(simd, 2, walk, io),
             Fast(it) if it.blocks_per_slice == 3 => it.run::<S, f32x8<S>, N>(simd, 3, walk, io),
             Fast(it) => it.run::<S, f32x8<S>, N>(simd, it.blocks_per_slice, walk, io),
             High(it) => it.run::<S, f32x8<S>, N>(simd, it.blocks_per_slice, walk, io),

@@ -46,6 +46,14 @@ impl Slope {
 /// Within 0.06 dB in the pass band, and 90 dB down in the stop band.
 const FAST: Slope =
     Slope { beta: 9.53, width: 13.7, spacing: 2.77, gains: &[1.515745, -0.646655, 0.130910] };
+/// Within 0.085 dB, and 86 dB down: just narrow enough for 16 taps at 48 kHz. At 44.1 kHz it would
+/// not do, as 20 kHz lies so far down the slope that its images matter more.
+const FAST_ROOMY: Slope = Slope {
+    beta: 9.2,
+    width: 12.45,
+    spacing: 2.8,
+    gains: &[1.752921, -1.061189, 0.362684, -0.054416],
+};
 /// Within 0.008 dB, and 133 dB down.
 const HIGH: Slope = Slope {
     beta: 14.85,
@@ -100,7 +108,10 @@ impl Recipe {
         let nyquist = 1.0 / greatest.max(1.0);
         match self.grade {
             // Flat to 16 kHz, and nothing folds back below that.
-            Grade::Fast => (&FAST, 0.8 * audio, first_image.min((2.0 - 0.8 * band) * nyquist)),
+            Grade::Fast => {
+                let slope = if self.roomy { &FAST_ROOMY } else { &FAST };
+                (slope, 0.8 * audio, first_image.min((2.0 - 0.8 * band) * nyquist))
+            }
             // Just below a step of 1 nothing can alias, and what lies above the audio band has its
             // images above the output's audio band. Only those of the band itself have to go.
             Grade::High if least >= AUDIO_BAND && greatest <= 1.0 => {

@@ -10,6 +10,26 @@ use super::kernel::Kernel;
 use super::ladder::Ladder;
 use super::low_pass::{Grade, Recipe};
 
+/// A quality, with what its filters need to know of the rates.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Filters {
+    pub(crate) quality: Quality,
+    roomy: bool,
+}
+
+impl Filters {
+    pub(crate) fn between(source: Format, dest: Format, quality: Quality) -> Self {
+        Self { quality, roomy: source.rate().min(dest.rate()) >= 48_000 }
+    }
+}
+
+/// For any rates.
+impl From<Quality> for Filters {
+    fn from(quality: Quality) -> Self {
+        Self { quality, roomy: false }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(super) enum Method {
     Hold,
@@ -21,11 +41,6 @@ pub(super) enum Method {
 }
 
 impl Method {
-    /// For any rates and steps.
-    pub(super) fn new(quality: Quality) -> Self {
-        Self::with_room(quality, false)
-    }
-
     /// For these two rates, at these steps only.
     pub(super) fn between(
         source: Format,
@@ -33,7 +48,7 @@ impl Method {
         quality: Quality,
         steps: &RangeInclusive<TimelineRate>,
     ) -> Self {
-        match Self::with_room(quality, source.rate().min(dest.rate()) >= 48_000) {
+        match Self::new(Filters::between(source, dest, quality)) {
             Self::Ladder(ladder) if ladder.single_reach(&to_f64(steps)).is_some() => {
                 Self::Single(ladder, to_f64(steps))
             }
@@ -52,7 +67,9 @@ impl Method {
         if only_copies { Self::Hold } else { Self::between(source, dest, quality, steps) }
     }
 
-    fn with_room(quality: Quality, roomy: bool) -> Self {
+    /// For any steps.
+    pub(super) fn new(filters: impl Into<Filters>) -> Self {
+        let Filters { quality, roomy } = filters.into();
         let grade = match quality {
             Quality::SampleAndHold => return Self::Hold,
             Quality::Linear => return Self::Linear,

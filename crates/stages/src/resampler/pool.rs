@@ -24,12 +24,12 @@ use fearless_simd::Simd;
 use stream_core::{AudioBuffer, SamplesMut};
 use timeline_core::{Rational, TimelineRate};
 
-use super::Quality;
 use super::cursor::{Cursor, Walk};
-use super::method::Method;
+use super::method::{Filters, Method};
 use super::periodic::Periodic;
 use super::vector::at_vector_level;
 use super::window::{Frames, Window};
+use super::{Quality, StreamSampler};
 
 const QUARTERS: usize = 4;
 const TAPS: usize = 3;
@@ -63,11 +63,11 @@ impl Pool {
     pub(crate) const QUALITY: Quality = Quality::High;
 
     /// A pool, unless the step is too large or has no periodic kernel.
-    pub(crate) fn new(channel_count: usize, step: TimelineRate) -> Option<Self> {
+    pub(crate) fn new(channel_count: usize, filters: Filters, step: TimelineRate) -> Option<Self> {
         if step.to_f64() > Self::MAX_STEP {
             return None;
         }
-        let recipe = Method::new(Self::QUALITY).ladder()?.recipe();
+        let recipe = Method::new(filters).ladder()?.recipe();
         let [a, b, c, d] =
             array::from_fn(|quarter| Periodic::new(recipe, step, walk(0, quarter, step)));
         let reach = recipe.low_pass(step.to_f64(), step.to_f64()).half_width();
@@ -81,9 +81,8 @@ impl Pool {
         self.step
     }
 
-    /// The share of a source that is at `position` on output frame 0, unless the `look_ahead` that
-    /// it keeps around its cursor is too short.
-    pub(crate) fn share(&self, position: Rational, look_ahead: u32) -> Option<Share> {
+    /// The share of a source that is at `position` on output frame 0, if its `sampler` suits.
+    pub(crate) fn share(&self, position: Rational, sampler: &StreamSampler) -> Option<Share> {
         // The twelve nodes are quarters, and the position lies within two of their middle.
         let quarters = position.fraction().to_f64() * QUARTERS as f64;
         let (frames_back, at) = if quarters < 3.5 { (1, quarters + 4.0) } else { (0, quarters) };
@@ -91,7 +90,7 @@ impl Pool {
             let others = (0..TAPS * QUARTERS).filter(|&other| other != node);
             others.map(|other| (at - other as f64) / (node as f64 - other as f64)).product()
         };
-        (look_ahead as usize > self.reach + TAPS + 1).then(|| Share {
+        sampler.suits_pool(self.reach + TAPS + 1).then(|| Share {
             offset: position.floor().saturating_sub(frames_back),
             weights: array::from_fn(|tap| {
                 array::from_fn(|it| lagrange(tap * QUARTERS + it) as f32)

@@ -249,6 +249,13 @@ impl Sampler {
         self.cursor.advance(frame_count);
     }
 
+    /// Whether the periodic kernel is the one that serves the cursor.
+    pub(super) fn is_periodic(&self) -> bool {
+        let fits = |periodic: &Periodic| periodic.find(self.cursor.walk()).is_some();
+        self.cursor.step() == self.home_step
+            && matches!(&self.fixed_ratio, Some(FixedRatio::Periodic(periodic)) if fits(periodic))
+    }
+
     /// Lends the `needed` frames for someone else to filter.
     #[inline]
     pub(super) fn lend(&mut self, needed: &Range<i64>) -> Frames<'_> {

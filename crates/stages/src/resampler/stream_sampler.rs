@@ -7,8 +7,7 @@ use stream_core::{
 };
 use timeline_core::{Fixed, Rational, TimelineRate};
 
-use super::Quality;
-use super::method::Method;
+use super::method::{Filters, Method};
 use super::sampler::Sampler;
 use super::window::Frames;
 use crate::silence_padding::RingOut;
@@ -16,9 +15,9 @@ use crate::silence_padding::RingOut;
 /// Builds the shared tables that `steps` need, so that samplers on an audio thread find them. For a
 /// control thread. A step that was not prepared plays with the nearest table that was.
 #[cfg(any(test, feature = "mixer"))]
-pub(crate) fn prepare(quality: Quality, steps: std::ops::RangeInclusive<TimelineRate>) {
+pub(crate) fn prepare(filters: impl Into<Filters>, steps: std::ops::RangeInclusive<TimelineRate>) {
     let (a, b) = steps.into_inner();
-    Method::new(quality).prepare(&(a.min(b)..=a.max(b)));
+    Method::new(filters).prepare(&(a.min(b)..=a.max(b)));
 }
 
 /// Samples a stream at evenly spaced positions. A step is in source frames per output frame.
@@ -36,11 +35,11 @@ impl StreamSampler {
     /// A sampler at position 0, with the tables for `step` and room for `max_step`.
     pub(crate) fn new(
         channel_count: usize,
-        quality: Quality,
+        filters: impl Into<Filters>,
         step: TimelineRate,
         max_step: TimelineRate,
     ) -> Self {
-        Self::from(Sampler::new(channel_count, Method::new(quality), step, max_step))
+        Self::from(Sampler::new(channel_count, Method::new(filters), step, max_step))
     }
 
     /// Gets the fixed-ratio kernel ready for a cursor that will be set to `position`.
@@ -104,6 +103,12 @@ impl StreamSampler {
             source.advance(ctx, end)?;
         }
         Ok(tags)
+    }
+
+    /// Whether it has the filter of a pool whose reach is `reach`, so that the change cannot be
+    /// heard, and keeps enough of the source for it.
+    pub(super) fn suits_pool(&self, reach: usize) -> bool {
+        self.sampler.is_periodic() && self.sampler.reach() >= reach
     }
 
     /// Reads and moves on as [`render`](Self::render) would, but lends the source's frames instead,

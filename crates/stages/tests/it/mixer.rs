@@ -2,6 +2,7 @@
 
 mod levels;
 mod placement;
+mod pools;
 mod random;
 mod sources;
 mod transport;

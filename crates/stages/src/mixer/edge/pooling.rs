@@ -18,7 +18,7 @@ impl Edge {
         let (facts, step) = (&self.status.facts, self.reader.line().step);
         let suits = step == facts.rate_ratio
             && step != TimelineRate::ONE
-            && facts.quality == Pool::QUALITY
+            && facts.filters.quality == Pool::QUALITY
             && self.steering.is_none()
             && self.reader.stream().is_random_access();
         suits.then_some(step)
@@ -38,7 +38,7 @@ impl Edge {
             let step =
                 place.map_or_else(|| self.poolable_step(), |_| Some(self.reader.line().step));
             let (index, pool) = job.pools.answer(frame, step?)?;
-            let share = || pool.share(self.reader.line().source_at(0), self.reader.reach());
+            let share = || self.reader.share_of(pool);
             place = place.or_else(|| Some((index, share()?)));
         }
         self.reader.pool = place;

@@ -7,7 +7,7 @@ use super::step_at;
 use crate::mixer::Speed;
 use crate::mixer::bus::Setting;
 use crate::mixer::handle::Facts;
-use crate::resampler::{Frames, Quality, Share, StreamSampler};
+use crate::resampler::{Frames, Pool, Quality, Share, StreamSampler};
 
 /// Which of the source's positions each of the mixer's has.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -67,7 +67,7 @@ impl Reader {
     ) -> Self {
         let (channel_count, max_step) =
             (stream.format().channel_count(), step_at(Speed::MAX, facts.rate_ratio));
-        let mut sampler = StreamSampler::new(channel_count, facts.quality, step, max_step);
+        let mut sampler = StreamSampler::new(channel_count, facts.filters, step, max_step);
         sampler.prepare_position(position_at_zero);
         Self {
             direct_offset: None,
@@ -77,7 +77,7 @@ impl Reader {
             line: Line { dest: Rational::ZERO, source: position_at_zero, step },
             pool: None,
             sampler,
-            needs_no_history: facts.quality == Quality::SampleAndHold,
+            needs_no_history: facts.filters.quality == Quality::SampleAndHold,
             is_fresh: true,
             has_sounded: false,
         }
@@ -227,6 +227,10 @@ impl Reader {
         let tags = self.sampler.render(&mut self.stream, ctx, dest)?;
         self.has_sounded |= tags.is_some();
         Ok(tags)
+    }
+
+    pub(super) fn share_of(&self, pool: &Pool) -> Option<Share> {
+        pool.share(self.line.source_at(0), &self.sampler)
     }
 
     /// Like [`render`](Self::render), but lends the source's own frames, for a pool.

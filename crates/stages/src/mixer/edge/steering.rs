@@ -20,7 +20,7 @@ use crate::gain::Ramp;
 use crate::mixer::bus::Job;
 use crate::mixer::drift::{Controller, MAX_CORRECTION, MAX_ERROR};
 use crate::mixer::options::Start;
-use crate::resampler::{self, Quality};
+use crate::resampler::{self, Filters};
 
 /// A source that has to go back by up to this many seconds waits in silence, and repeats nothing.
 /// One that has to go further has begun its count again, and is reset.
@@ -69,10 +69,10 @@ impl Clocks {
 
 impl Steering {
     /// Also builds the tables for the steps around `step`.
-    pub(super) fn new(clock: ClockId, quality: Quality, step: TimelineRate) -> Box<Self> {
+    pub(super) fn new(clock: ClockId, filters: Filters, step: TimelineRate) -> Box<Self> {
         let [least, greatest] = [-MAX_CORRECTION, MAX_CORRECTION]
             .map(|drift| Controller::in_place(drift).step(step.to_f64()));
-        resampler::prepare(quality, least..=greatest);
+        resampler::prepare(filters, least..=greatest);
         Box::new(Self {
             clock,
             timeline: None,

@@ -97,7 +97,7 @@ impl Edge {
         if has_moved {
             self.follow_source(frame, setting);
             self.transport.speed.validate().inspect_err(|_| self.finish(frame, setting))?;
-            resampler::prepare(self.status.facts.quality, self.step()..=self.step());
+            resampler::prepare(self.status.facts.filters, self.step()..=self.step());
         }
         Ok(result)
     }

@@ -6,7 +6,7 @@ use stream_core::test_kit::signal::{SineFit, Tone, peak};
 use stream_core::{AudioBuffer, Format};
 
 use super::*;
-use crate::resampler::prepare;
+use crate::resampler::{Quality, prepare};
 
 fn source(start: f64, samples: Vec<f32>) -> ReadableStream {
     let producer = ScriptedProducer::new(Format::mono(48_000).unwrap());

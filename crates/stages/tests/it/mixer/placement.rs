@@ -44,7 +44,9 @@ fn a_clip_cut_in_two_adds_up_to_the_whole() {
     let samples = Tone::new(3_000.0, 44_100.0).samples(3_000);
     let start = at(exactly("500.3"));
     let options = |time| SourceOptions::new().start_at(time);
-    let whole = Rig::playing(player(44_100, &[samples.clone()]), options(start)).0.render(4_500);
+    let whole = Rig::playing(player(44_100, std::slice::from_ref(&samples)), options(start))
+        .0
+        .render(4_500);
     let (mut rig, _) = Rig::playing(player(44_100, &[samples[..1_001].into()]), options(start));
     let join = start + Seconds::from_frames(1_001, 44_100);
     rig.mixer().add(player(44_100, &[samples[1_001..].into()]), options(join)).unwrap();
