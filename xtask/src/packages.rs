@@ -51,9 +51,11 @@ pub(crate) fn run() -> Result {
     let (commands, libraries): (Vec<_>, Vec<_>) =
         unpacked.into_iter().partition(|(name, _)| name == "frameline-cli");
     let patch = format!("[patch.crates-io]\n{}", libraries.iter().map(entry).collect::<String>());
-    fs::write(scratch.0.join("patch.toml"), &patch)?;
+    let config = scratch.0.join("patch.toml");
+    fs::write(&config, &patch)?;
     let command = commands.first().ok_or("the command was not packaged")?.1.to_string_lossy();
-    scratch.try_command("archives", &["--config", "patch.toml", "--path", &command])?;
+    scratch
+        .try_command("archives", &["--config", &config.to_string_lossy(), "--path", &command])?;
     let origin = format!("path+file://{}", scratch.0.join("unpacked").display());
     scratch.try_library("archives", &format!("stages = \"*\"\n\n{patch}"), &origin)?;
 
