@@ -1,8 +1,8 @@
 //! Places clips on a timeline and renders their mix, as fast as the machine can.
 //!
 //! ```text
-//! Mixdown --arrange--> Arrangement --render----> a WAV file or any Sink, and a Report
-//! (settings)           (checked)   --into_cues-> streams for a live mixer
+//! Mixdown --arrange--> Arrangement --render--> a WAV file or any Sink, and a Report
+//! (settings)           (checked)
 //! ```
 //!
 //! ```no_run
@@ -27,7 +27,6 @@
 mod arrangement;
 mod audio;
 mod clip;
-mod cue;
 mod effects;
 mod error;
 mod inputs;
@@ -48,7 +47,6 @@ use stream_core::{ChannelLayout, Decibels, SampleEncoding};
 pub use self::arrangement::Arrangement;
 pub use self::audio::Audio;
 pub use self::clip::Clip;
-pub use self::cue::{Cue, Cues};
 pub use self::error::{MixdownError, Setting, SettingError};
 pub use self::plot::Plot;
 pub use self::render::{Progress, Render};

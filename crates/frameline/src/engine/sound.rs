@@ -144,12 +144,6 @@ impl Sound {
         Self { options: self.options.quality(quality), has_quality: true, ..self }
     }
 
-    /// Takes its start, gain, pan, quality and the like from options that were made for a mixer, in
-    /// place of all that was set before.
-    pub fn options(self, options: SourceOptions) -> Self {
-        Self { options, speed: None, has_quality: true, ..self }
-    }
-
     /// Adds a filter, an effect or a closure after those added before. It runs at the sound's own
     /// rate, before its speed and gain. Its latency is made up for, and its tail is heard whole.
     pub fn effect<Kind>(mut self, effect: impl IntoFilter<Kind>) -> Self {

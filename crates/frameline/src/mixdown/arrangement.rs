@@ -4,7 +4,7 @@ use timeline_core::Seconds;
 
 use super::inputs::{Input, Inputs};
 use super::placement::{Placement, ProbedClip};
-use super::{Cues, Mixdown, MixdownError, Render, Setting, Warning, effects};
+use super::{Mixdown, MixdownError, Render, Setting, Warning, effects};
 
 const MAX_BLOCK_FRAME_COUNT: usize = 1 << 20;
 
@@ -106,14 +106,6 @@ impl Arrangement {
     /// Begins a render, which can be given a progress callback before it is sent somewhere.
     pub fn render<'a>(self) -> Render<'a> {
         Render::new(self)
-    }
-
-    /// The clips as streams for a live mixer. The [limiter](Mixdown::limit) is left to its owner.
-    ///
-    /// # Errors
-    /// If standard input, which is now read to its end, fails.
-    pub fn into_cues(self) -> Result<Cues, MixdownError> {
-        Ok(Cues::new(self.measure()?, self))
     }
 
     /// The duration, for which any pipe is read to its end.

@@ -7,7 +7,6 @@ use std::collections::{HashMap, VecDeque};
 use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
 use std::{fs, mem};
 
 use io_file::{FileError, FileReader, FileWarning, StreamedResource};
@@ -28,8 +27,6 @@ const MANY_STREAMS: usize = 200;
 const CROWDED_SHORT_SAMPLE_COUNT: u64 = 1 << 22;
 /// Opening a compressed file scans it, so the last few stay open for further clips of them.
 const IDLE_READER_COUNT: usize = 8;
-/// How long a live clip is held back for a slow disk. After that it begins with a dropout.
-const READY_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// Clones share everything.
 #[derive(Clone, Debug, Default)]
@@ -46,7 +43,6 @@ struct Shelf {
     /// Each is shared with its player, and is closed by the first sweep after that has gone.
     streams: Vec<(usize, Arc<StreamedResource>)>,
     error: Option<FileError>,
-    is_live: bool,
 }
 
 #[derive(Debug)]
@@ -70,11 +66,6 @@ enum Store {
 impl Inputs {
     fn shelf(&self) -> MutexGuard<'_, Shelf> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// From now on, streams are made for an audio thread.
-    pub(super) fn go_live(&self) {
-        self.shelf().is_live = true;
     }
 
     /// Finds out what `audio` is. Standard input has no length until it is [spooled](Self::spool).
@@ -160,7 +151,6 @@ impl Inputs {
         let is_crowded = shelf.streams.len() >= MANY_STREAMS;
         let short = if is_crowded { CROWDED_SHORT_SAMPLE_COUNT } else { SHORT_SAMPLE_COUNT };
         let is_short = part.end - part.start <= short / input.format.channel_count() as u64;
-        let stream_count = shelf.streams.len();
 
         let (resource, region) = match &shelf.slots[input.id].store {
             Store::Shared(resource) => (resource.clone(), part),
@@ -169,11 +159,11 @@ impl Inputs {
             }
             Store::File(_) => {
                 let reader = shelf.reader(input)?;
-                (shelf.stream(input, reader)?, part)
+                (shelf.stream(input, reader), part)
             }
             _ => match shelf.take(input) {
                 Store::Spooled(reader) => {
-                    let resource = shelf.stream(input, *reader)?;
+                    let resource = shelf.stream(input, *reader);
                     shelf.slots[input.id].store = Store::Shared(resource.clone());
                     (resource, part)
                 }
@@ -185,11 +175,7 @@ impl Inputs {
             },
         };
         let player = Player::new(input.describe(resource), &settings.with_region(region));
-        let player = player.map_err(|cause| input.unplayable(cause))?;
-        if let Some((_, stream)) = shelf.streams.get(stream_count) {
-            stream.wait_until_ready(READY_TIMEOUT)?;
-        }
-        Ok(player.into())
+        Ok(player.map_err(|cause| input.unplayable(cause))?.into())
     }
 
     /// Closes the files of clips that are over. Gives the first error that streaming has met.
@@ -260,13 +246,10 @@ impl Shelf {
         Ok(resource)
     }
 
-    fn stream(&mut self, input: &Input, reader: FileReader) -> Result<SharedResource, FileError> {
-        let stream = Arc::new(match self.is_live {
-            true => StreamedResource::new(reader)?,
-            false => StreamedResource::waiting(reader),
-        });
+    fn stream(&mut self, input: &Input, reader: FileReader) -> SharedResource {
+        let stream = Arc::new(StreamedResource::waiting(reader));
         self.streams.push((input.id, Arc::clone(&stream)));
-        Ok(stream.into())
+        stream.into()
     }
 
     /// Gathers what the streams have met, and closes those whose players have gone.

@@ -6,7 +6,7 @@ static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisable
 #[cfg(feature = "device")]
 mod device;
 mod engine;
-#[cfg(feature = "device")]
-mod session;
 #[cfg(feature = "file")]
 mod mixdown;
+#[cfg(feature = "device")]
+mod session;

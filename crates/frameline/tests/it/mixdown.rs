@@ -10,8 +10,7 @@ use frameline::mixdown::{Audio, Clip, Mixdown, MixdownError, Setting, Time, Warn
 use frameline::{Decibels, Format, Rational, Seconds};
 use io_file::{WavOptions, WavWriter};
 use sample_resource::{PlanarResource, SampleResource, SampleResourceInfo};
-use stages::mixer::Mixer;
-use stream_core::{AudioBuffer, Chunk, MixJobContext, ReadableStream, Samples, Sink, StreamError};
+use stream_core::{Chunk, Samples, Sink, StreamError};
 
 /// Keeps all that it is given.
 #[derive(Debug, Default)]
@@ -199,33 +198,4 @@ fn a_file_that_shrinks_after_it_was_arranged_fails_the_render() {
         assert!(matches!(error, MixdownError::File(_) | MixdownError::FileChanged { .. }));
         assert!(error.to_string().contains(&format!("{victim}.wav")), "{error}");
     }
-}
-
-#[test]
-fn cues_give_a_live_mixer_the_samples_of_the_render() {
-    let (directory, mut random) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(1));
-    let path = directory.path().join("long.wav");
-    write_file(&path, &noise(&mut random, 70_000));
-    let room = audio(&[noise(&mut random, 40)], 32_000.0);
-    let mixdown = Mixdown::new()
-        .clip(Clip::file(&path).play_to(Time::frames(900)).speed(-2).loops(3).at(Time::millis(31)))
-        .clip(Clip::file(&path).at(Time::millis(20)).fade_in(Time::millis(9)).highpass(90.0))
-        .clip(mono(&noise(&mut random, 500), 8_000.0).convolve(room).gain(Decibels(-9.0)));
-
-    let arrangement = mixdown.clone().arrange().unwrap();
-    let (format, duration) = (arrangement.format(), arrangement.duration());
-    let (mut mixer, mut cues) = (Mixer::new(format), arrangement.into_cues().unwrap());
-    assert_eq!((cues.len(), Some(cues.duration())), (3, duration));
-    let mut latest_due = Seconds::from(-1);
-    while let Some(due) = cues.next_due() {
-        let cue = cues.next().unwrap().unwrap();
-        assert!(latest_due <= due && due <= cue.start);
-        latest_due = due;
-        mixer.add(cue.stream, cue.options).unwrap();
-    }
-    // No more than is read ahead before a cue is given out.
-    let (mut live, mut stream) = (AudioBuffer::new(1, 8_000), ReadableStream::new(mixer));
-    stream.read_into(&mut MixJobContext::new(), 0, live.slice_mut(..)).unwrap();
-    assert!(live.channel(0) == &render(mixdown).channels[0][..8_000]);
-    assert!(cues.check().is_ok() && cues.warnings().is_empty());
 }
