@@ -107,7 +107,7 @@ impl Scene {
         let resources = resources.collect::<Result<Vec<_>>>()?;
         let mut mixer = Mixer::new(Format::stereo(RATE)?);
         for voice in &self.voices {
-            let settings = PlayerSettings::new().with_loops(loops);
+            let settings = PlayerSettings::new().loops(loops);
             let options = SourceOptions::new().start_at(-voice.head_start).gain(voice.gain);
             let player = Player::new(resources[voice.clip].clone(), &settings)?;
             mixer.add(player, options.speed(voice.speed).quality(self.work.quality))?;

@@ -41,8 +41,7 @@ fn stream_in_real_time() -> Result {
         let path = directory.path().join(format!("{index}.wav"));
         write_noise(&path, FILE_SECONDS)?;
         let file = StreamedResource::open(path)?;
-        let settings =
-            PlayerSettings::new().with_loops(Loops::Forever).with_reversed(index % 4 == 0);
+        let settings = PlayerSettings::new().loops(Loops::Forever).reversed(index % 4 == 0);
         mixer.add(Player::new(file.clone(), &settings)?, SourceOptions::new())?;
         files.push(file);
     }

@@ -7,7 +7,7 @@ use std::error::Error;
 
 use frameline::sample_resource::PlanarResource;
 use frameline::stages::player::SharedResource;
-use frameline::{Engine, Format, Rational, Seconds, Sound, TimelineRate};
+use frameline::{Engine, Format, Seconds, Sound};
 
 const RATE: u32 = 44_100;
 
@@ -17,8 +17,8 @@ fn main() -> Result<(), Box<dyn Error>> {
         SharedResource::new(PlanarResource::new(vec![vec![0.25, 0.5, 0.25]], f64::from(RATE))?);
 
     // Times are exact, so the millionth beat is as true as the first.
-    let period = Seconds::from_millis("100.25".parse::<Rational>()?);
-    let beats: Vec<Seconds> = (1..=9).map(|beat| period * TimelineRate::whole(beat)).collect();
+    let period = Seconds::from_micros(100_250);
+    let beats: Vec<Seconds> = (1..=9).map(|beat| period * beat).collect();
     for &beat in &beats {
         engine.play(Sound::resource(click.clone()).start_at(beat))?;
     }

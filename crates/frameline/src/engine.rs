@@ -168,7 +168,8 @@ impl Engine {
     /// Takes no more voices, and waits until all have ended and the last tail has been heard. A
     /// voice that loops for ever or is paused has to be stopped first.
     ///
-    /// With a [`Renderer`], another thread must keep rendering meanwhile.
+    /// With a real-time [`Renderer`], another thread must keep rendering meanwhile. Offline it
+    /// returns at once, and you render until the renderer [has ended](Renderer::has_ended).
     ///
     /// # Errors
     /// If the output fails first.
@@ -179,12 +180,13 @@ impl Engine {
 
     /// Fades everything out along `ramp`, and waits until that has been heard.
     ///
-    /// With a [`Renderer`], another thread must keep rendering meanwhile.
+    /// With a real-time [`Renderer`], another thread must keep rendering meanwhile. Offline it
+    /// returns at once, and you render until the renderer [has ended](Renderer::has_ended).
     ///
     /// # Errors
     /// If the output fails first.
     pub fn stop(self, ramp: Ramp) -> Result<(), EngineError> {
-        self.master.fade_out(ramp)?;
+        self.master.stop_with(ramp)?;
         self.shared.driver.wait_for_end()
     }
 }

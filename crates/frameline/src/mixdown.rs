@@ -12,7 +12,7 @@
 //! let report = Mixdown::new()
 //!     .clip(Clip::file("music.flac").gain(Decibels(-9.0)).fade_out(Time::seconds(2)))
 //!     .clip(Clip::file("hello.wav").at(Time::millis(1_500)))
-//!     .clip(Clip::file("news.mp3").after_previous().highpass(80.0))
+//!     .clip(Clip::file("news.mp3").after_previous().high_pass(80.0))
 //!     .limit(Decibels(-1.0))
 //!     .write_wav("show.wav")?;
 //! report.warnings.iter().for_each(|warning| eprintln!("{warning}"));

@@ -81,7 +81,7 @@ impl WavWriter {
     /// Writes to anything, such as standard output, which needs no buffer of its own. `name` stands
     /// for it in errors.
     ///
-    /// The header has the [promised length](WavOptions::with_frame_count), or else the sizes that
+    /// The header has the [promised length](WavOptions::frame_count), or else the sizes that
     /// mean "up to the end".
     pub fn stream(
         writer: impl Write + Send + 'static,

@@ -42,7 +42,7 @@ impl SampleResource for Bell {
 
 fn main() -> Result<(), Box<dyn Error>> {
     // Two swells, which are the bell backwards, and then a higher bell with no gap.
-    let settings = PlayerSettings::new().with_reversed(true).with_loops(Loops::Times(2));
+    let settings = PlayerSettings::new().reversed(true).loops(Loops::Times(2));
     let mut player = Player::new(Bell { frequency: 440.0 }, &settings)?;
     player.append(Bell { frequency: 660.0 })?;
     let frame_count = player.frame_count().ok_or("the programme has no end")?;

@@ -50,7 +50,7 @@ pub use self::settings::{Loops, PlayerSettings};
 /// use stream_core::{AudioBuffer, MixJobContext, ReadableStream};
 ///
 /// let resource = PlanarResource::new(vec![vec![0.1, 0.2, 0.3, 0.4]], 48_000.0)?;
-/// let settings = PlayerSettings::new().with_loop_region(1..3).with_loops(Loops::Times(2));
+/// let settings = PlayerSettings::new().loop_region(1..3).loops(Loops::Times(2));
 /// let player = Player::new(resource, &settings)?;
 /// assert_eq!(player.frame_count(), Some(6));
 ///

@@ -1,5 +1,5 @@
 use core::fmt;
-use core::ops::{Add, AddAssign, Mul, Neg, Sub};
+use core::ops::{Add, AddAssign, Div, Mul, Neg, Sub};
 use core::time::Duration;
 
 use crate::{Rational, TimelineRate};
@@ -58,9 +58,11 @@ impl Sub<Duration> for Instant {
 /// use core::time::Duration;
 /// use timeline_core::{Rational, Seconds};
 ///
-/// let time = Seconds::from_frames(441, 44_100) + Duration::from_millis(240).into();
+/// let time = Seconds::from_frames(441, 44_100) + Duration::from_millis(240);
 /// assert_eq!(time, Seconds::from_millis(250));
 /// assert_eq!(time.to_frames(48_000), Rational::from(12_000));
+/// assert_eq!(Seconds::from_f64(0.10025) * 4 / 401, Seconds::from_micros(1_000));
+/// assert_eq!(Seconds::from(3) / -2, Seconds::from(1) * -3 + Seconds::from_f64(1.5));
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Seconds(Rational);
@@ -72,6 +74,17 @@ impl Seconds {
     /// A number of milliseconds.
     pub fn from_millis(millis: impl Into<Rational>) -> Self {
         Self::from_frames(millis, 1_000)
+    }
+
+    /// A number of microseconds.
+    pub fn from_micros(micros: impl Into<Rational>) -> Self {
+        Self::from_frames(micros, 1_000_000)
+    }
+
+    /// The nearest nanosecond to `seconds`, so that a short decimal is exact. It saturates at 292
+    /// years, and NaN gives zero.
+    pub fn from_f64(seconds: f64) -> Self {
+        Instant((seconds * 1e9 + 0.5_f64.copysign(seconds)) as i64).into()
     }
 
     /// The length of `frames` at `rate` Hz. A rate of 0 counts as 1.
@@ -126,7 +139,7 @@ impl From<Instant> for Seconds {
 impl From<Duration> for Seconds {
     fn from(duration: Duration) -> Self {
         let whole = i64::try_from(duration.as_secs()).unwrap_or(i64::MAX);
-        Self::from(whole) + Instant(duration.subsec_nanos().into()).into()
+        Self::from(whole) + Self::from(Instant(duration.subsec_nanos().into()))
     }
 }
 
@@ -134,6 +147,13 @@ impl Add for Seconds {
     type Output = Self;
     fn add(self, other: Self) -> Self {
         Self(self.0 + other.0)
+    }
+}
+
+impl Add<Duration> for Seconds {
+    type Output = Self;
+    fn add(self, duration: Duration) -> Self {
+        self + Self::from(duration)
     }
 }
 
@@ -161,6 +181,24 @@ impl Mul<TimelineRate> for Seconds {
     type Output = Self;
     fn mul(self, rate: TimelineRate) -> Self {
         Self(self.0 * rate)
+    }
+}
+
+impl Mul<i64> for Seconds {
+    type Output = Self;
+    fn mul(self, factor: i64) -> Self {
+        (if factor < 0 { -self } else { self }) * TimelineRate::whole(factor.unsigned_abs())
+    }
+}
+
+/// Exact. Dividing by zero saturates, as the other operators do.
+impl Div<i64> for Seconds {
+    type Output = Self;
+    fn div(self, divisor: i64) -> Self {
+        match TimelineRate::new(1, divisor.unsigned_abs()) {
+            Some(part) => (if divisor < 0 { -self } else { self }) * part,
+            None => Self(Rational::limit(self < Self::ZERO)),
+        }
     }
 }
 

@@ -116,7 +116,7 @@ fn more_clips() -> Result<Vec<Line>> {
         let resource = &resource;
         let render = move || {
             let mut mixer = Mixer::new(Format::stereo(RATE)?);
-            let settings = PlayerSettings::new().with_loops(Loops::Times(loop_count.into()));
+            let settings = PlayerSettings::new().loops(Loops::Times(loop_count.into()));
             for index in 0..clip_count {
                 let start = Seconds::from_millis(index * MILLIS / SOUNDING);
                 let player = Player::new(resource.clone(), &settings)?;

@@ -94,8 +94,8 @@ impl FromArgMatches for ClipArgs {
         let clips = files.apply(clips, "to", |clip, time: Time| clip.play_to(time))?;
         let clips = files.apply(clips, "speed", |clip, speed: Rational| clip.speed(speed))?;
         let clips = files.apply(clips, "loop", Clip::loops)?;
-        let clips = files.apply(clips, "highpass", Clip::highpass)?;
-        let clips = files.apply(clips, "lowpass", Clip::lowpass)?;
+        let clips = files.apply(clips, "highpass", Clip::high_pass)?;
+        let clips = files.apply(clips, "lowpass", Clip::low_pass)?;
         let convolve = |clip: Clip, path: PathBuf| clip.convolve(audio_at(&path));
         Ok(Self { clips: files.apply(clips, "convolve", convolve)? })
     }

@@ -58,7 +58,7 @@ impl Record {
         let record = record.quality(output.quality).limiter(limiter).duration(duration);
         let encoding = output.encoding.unwrap_or(SampleEncoding::F32);
         let dither = !output.no_dither && !record.is_exact_in(encoding);
-        let options = WavOptions::new(encoding).with_dither(dither);
+        let options = WavOptions::new(encoding).dither(dither);
         let mut writer = match output.is_stdout() {
             true => WavWriter::stream(io::stdout(), "standard output", format, options),
             false => WavWriter::record(&output.path, format, options)?,

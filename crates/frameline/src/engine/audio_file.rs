@@ -66,6 +66,14 @@ impl AudioFile {
         Ok(Self { resource: resource.with_layout(info.format().layout()), info, storage })
     }
 
+    /// The same file for an engine, which has a streamed one to itself if it is offline.
+    pub(super) fn for_engine(self, is_offline: bool) -> Result<Self, FileError> {
+        match self.streamed() {
+            Some(streamed) if is_offline => Self::open_for(streamed.path(), true),
+            _ => Ok(self),
+        }
+    }
+
     /// All of the file, to start now.
     pub fn sound(&self) -> Sound {
         self.into()

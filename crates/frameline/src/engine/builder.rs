@@ -47,7 +47,8 @@ impl EngineBuilder {
     }
 
     /// Starts an engine whose time passes only as you render it, however fast or slowly that is.
-    /// Files that it opens are waited for, and never miss.
+    /// A file that a sound plays is waited for, and never misses. One on a queue is not, unless it
+    /// is a waiting-mode resource.
     ///
     /// # Errors
     /// As [`renderer`](Self::renderer).

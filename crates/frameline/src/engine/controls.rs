@@ -39,11 +39,11 @@ macro_rules! fader_controls {
 
             /// Ends it for good, and frees it.
             pub fn stop(&self) -> Result<(), EngineError> {
-                self.fade_out(Ramp::default())
+                self.stop_with(Ramp::default())
             }
 
             /// Ramps to silence, and then [stops](Self::stop).
-            pub fn fade_out(&self, ramp: Ramp) -> Result<(), EngineError> {
+            pub fn stop_with(&self, ramp: Ramp) -> Result<(), EngineError> {
                 self.change_at(When::Now, Change::Stop(ramp))
             }
         }

@@ -34,6 +34,9 @@ pub struct Renderer {
 pub(super) struct Progress {
     heard_frame: AtomicI64,
     has_ended: AtomicBool,
+    is_offline: bool,
+    /// Whether an offline engine has gone, and left the renderer to play out what there is.
+    is_let_go: AtomicBool,
     /// Set by the engine when it stops, and by the renderer when it goes.
     is_stopped: AtomicBool,
     pub(super) xrun_count: AtomicU64,
@@ -42,7 +45,8 @@ pub(super) struct Progress {
 
 impl Renderer {
     pub(super) fn new(mut stream: ReadableStream, is_offline: bool) -> (Arc<Progress>, Self) {
-        let (mut ctx, progress) = (MixJobContext::new(), Arc::new(Progress::default()));
+        let (mut ctx, progress) =
+            (MixJobContext::new(), Arc::new(Progress { is_offline, ..Progress::default() }));
         let recovery = (!is_offline).then(|| {
             ctx.set_consumer_clock(ClockId::unique());
             // The first reading of the clock sets its zero, under a lock.
@@ -149,7 +153,7 @@ impl Renderer {
 
 impl Drop for Renderer {
     fn drop(&mut self) {
-        self.progress.stop();
+        self.progress.is_stopped.store(true, Ordering::Release);
     }
 }
 
@@ -177,6 +181,10 @@ impl Driver for Arc<Progress> {
     }
 
     fn wait_for_end(&self) -> Result<(), EngineError> {
+        if self.is_offline {
+            self.is_let_go.store(true, Ordering::Release);
+            return Ok(());
+        }
         loop {
             // Asked first, since a renderer may be dropped as soon as it has ended.
             let running = self.check();
@@ -189,6 +197,8 @@ impl Driver for Arc<Progress> {
     }
 
     fn stop(&self) {
-        self.is_stopped.store(true, Ordering::Release);
+        if !self.is_let_go.load(Ordering::Acquire) {
+            self.is_stopped.store(true, Ordering::Release);
+        }
     }
 }

@@ -9,7 +9,7 @@ use stages::mixer::{GainControl, SourceOptions, Speed, When};
 use stages::player::{Loops, Player, PlayerSettings, SharedResource};
 use stages::resampler::Quality;
 use stream_core::{Decibels, IntoFilter, ReadableStream};
-use timeline_core::{Clock, Seconds};
+use timeline_core::{Clock, ClockId, Seconds};
 
 #[cfg(feature = "file")]
 use super::AudioFile;
@@ -22,11 +22,10 @@ use super::{EngineError, Shared};
 ///
 /// ```
 /// use frameline::sample_resource::PlanarResource;
-/// use frameline::{Decibels, Loops, Seconds, Sound};
+/// use frameline::{Decibels, Seconds, Sound};
 ///
 /// let hum = PlanarResource::new(vec![vec![0.0; 96_000]], 48_000.0)?;
 /// let sound = Sound::resource(hum)
-///     .loops(Loops::Forever)
 ///     .loop_region(Seconds::from_millis(500)..)
 ///     .gain(Decibels(-6.0))
 ///     .start_at(Seconds::from(3));
@@ -61,6 +60,7 @@ type Span = (Bound<Seconds>, Bound<Seconds>);
 struct Cut {
     region: Option<Span>,
     loop_region: Option<Span>,
+    loops: Option<Loops>,
     settings: PlayerSettings,
 }
 
@@ -85,11 +85,14 @@ impl Sound {
         Self::new(Origin::Resource(resource.into())).start_at(When::Now)
     }
 
-    /// Any stage or stream, such as a packet queue or a synthesiser.
-    ///
-    /// It plays where its own timeline puts it, so a new stream's times are the engine's. To have
-    /// its frame 0 heard now, [start it](Self::start_at) at [`When::Now`].
+    /// Any stage or stream, such as a synthesiser or a mixer. Its frame 0 is heard now.
     pub fn stream(stream: impl Into<ReadableStream>) -> Self {
+        Self::live(stream).start_at(When::Now)
+    }
+
+    /// A stream whose frames have times of their own, such as a packet queue. It plays where its
+    /// timeline puts it: on its [clock](Self::clock) if it names one, and else on the engine's.
+    pub fn live(stream: impl Into<ReadableStream>) -> Self {
         Self::new(Origin::Stream(stream.into()))
     }
 
@@ -152,7 +155,8 @@ impl Sound {
     }
 
     /// Gives the clock that the stream [runs on](ReadableStream::clock), so that the engine can
-    /// keep it in place however that drifts. An engine can follow 31 clocks at a time.
+    /// keep it in place however that drifts. A stream that names a clock is refused without it. An
+    /// engine can follow 31 clocks at a time.
     pub fn clock(self, clock: impl Clock + 'static) -> Self {
         Self { clock: Some(Box::new(clock)), ..self }
     }
@@ -164,15 +168,16 @@ impl Sound {
 
     /// Plays the region from its end to its start.
     pub fn reversed(self) -> Self {
-        self.recut(|cut| Cut { settings: cut.settings.with_reversed(true), ..cut })
+        self.recut(|cut| Cut { settings: cut.settings.reversed(true), ..cut })
     }
 
     /// Repeats the region, or the [loop region](Self::loop_region), with no seam.
     pub fn loops(self, loops: Loops) -> Self {
-        self.recut(|cut| Cut { settings: cut.settings.with_loops(loops), ..cut })
+        self.recut(|cut| Cut { loops: Some(loops), ..cut })
     }
 
-    /// Repeats only these times of the file or resource. What comes before them is an intro.
+    /// Repeats only these times of the file or resource. What comes before them is an intro. They
+    /// repeat for ever, unless you set the number of [loops](Self::loops).
     pub fn loop_region(self, times: impl RangeBounds<Seconds>) -> Self {
         self.recut(|cut| Cut { loop_region: Some(span(&times)), ..cut })
     }
@@ -205,7 +210,7 @@ impl Sound {
             let (natural_speed, pinner) = (player.natural_speed(), player.pinner());
             let programme =
                 Programme { rate, frame_count: player.frame_count(), natural_speed, pinner };
-            Ok::<_, EngineError>((player.into(), Some(programme)))
+            Ok::<_, EngineError>((ReadableStream::new(player), Some(programme)))
         };
         let (stream, programme) = match self.origin {
             #[cfg(feature = "file")]
@@ -214,9 +219,10 @@ impl Sound {
                 from_resource(file.clone().into(), self.cut)?
             }
             #[cfg(feature = "file")]
-            Origin::File(file) => {
-                from_resource(belongings.file.insert(file).clone().into(), self.cut)?
-            }
+            Origin::File(file) => from_resource(
+                belongings.file.insert(file.for_engine(shared.is_offline)?).clone().into(),
+                self.cut,
+            )?,
             Origin::Resource(resource) => from_resource(resource, self.cut)?,
             Origin::Stream(stream) if self.cut.is_none() => (stream, None),
             Origin::Stream(_) => {
@@ -227,6 +233,12 @@ impl Sound {
         };
         #[cfg(feature = "file")]
         belongings.file.iter().try_for_each(AudioFile::wait_until_ready)?;
+        let named = stream.clock().unwrap_or(ClockId::MONOTONIC);
+        if named != self.clock.as_ref().map_or(ClockId::MONOTONIC, |clock| clock.id()) {
+            return Err(EngineError::Unsupported(
+                "a sound must be given the very clock that its stream names, and no other",
+            ));
+        }
         belongings._clock = self.clock.map(|clock| shared.clocks.lease(clock)).transpose()?;
         let speed = self.speed.unwrap_or_default();
         let speed = programme.as_ref().map_or(speed, |it| it.corrected(speed));
@@ -265,10 +277,13 @@ impl Cut {
         };
         let mut settings = self.settings;
         if let Some(region) = self.region {
-            settings = settings.with_region(frames(region));
+            settings = settings.region(frames(region));
         }
         if let Some(region) = self.loop_region {
-            settings = settings.with_loop_region(frames(region));
+            settings = settings.loop_region(frames(region)).loops(Loops::Forever);
+        }
+        if let Some(loops) = self.loops {
+            settings = settings.loops(loops);
         }
         settings
     }
@@ -278,6 +293,19 @@ impl Cut {
 impl From<&AudioFile> for Sound {
     fn from(file: &AudioFile) -> Self {
         Self::new(Origin::File(file.clone())).start_at(When::Now)
+    }
+}
+
+#[cfg(feature = "file")]
+impl From<AudioFile> for Sound {
+    fn from(file: AudioFile) -> Self {
+        Self::from(&file)
+    }
+}
+
+impl From<SharedResource> for Sound {
+    fn from(resource: SharedResource) -> Self {
+        Self::resource(resource)
     }
 }
 

@@ -123,7 +123,8 @@ impl Voice {
         &self.seat.source
     }
 
-    /// Waits until the voice has ended, and its last frame has been heard.
+    /// Waits until the voice has ended, and its last frame has been heard. With a
+    /// [`Renderer`](super::Renderer), that takes another thread unless it has been rendered already.
     ///
     /// # Errors
     /// If its source or file failed, or the engine stopped first.

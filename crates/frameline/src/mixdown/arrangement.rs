@@ -99,8 +99,8 @@ impl Arrangement {
         let is_exact = self.limit.is_none()
             && audible.all(|clip| clip.is_exact_in(self.format, self.encoding));
         WavOptions::new(self.encoding)
-            .with_dither(self.may_dither && !is_exact)
-            .with_frame_count(self.frame_count())
+            .dither(self.may_dither && !is_exact)
+            .frame_count(self.frame_count())
     }
 
     /// Begins a render, which can be given a progress callback before it is sent somewhere.

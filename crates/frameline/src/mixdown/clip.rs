@@ -110,12 +110,12 @@ impl Clip {
     }
 
     /// Adds a second-order Butterworth high-pass filter at `frequency` Hz.
-    pub fn highpass(self, frequency: f64) -> Self {
+    pub fn high_pass(self, frequency: f64) -> Self {
         Self { highpass: Some(frequency), ..self }
     }
 
     /// Adds a second-order Butterworth low-pass filter at `frequency` Hz.
-    pub fn lowpass(self, frequency: f64) -> Self {
+    pub fn low_pass(self, frequency: f64) -> Self {
         Self { lowpass: Some(frequency), ..self }
     }
 
@@ -161,7 +161,7 @@ impl Clip {
             check(setting, "time", time.to_frames(1).to_f64(), 0.0..=f64::INFINITY, "")?;
         }
         for (setting, frequency) in
-            [(Setting::Highpass, self.highpass), (Setting::Lowpass, self.lowpass)]
+            [(Setting::HighPass, self.highpass), (Setting::LowPass, self.lowpass)]
         {
             check(setting, "frequency", frequency.unwrap_or(1.0), 1.0..=f64::INFINITY, " Hz")?;
         }

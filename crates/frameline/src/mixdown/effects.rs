@@ -83,8 +83,8 @@ impl Effects {
         let widened = layout.filter(|layout| layout.channel_count() > format.channel_count());
         Ok(Self {
             format: widened.map_or(format, |layout| format.with_layout(layout)),
-            highpass: clip.highpass.map(|hz| convert(Setting::Highpass, hz)).transpose()?,
-            lowpass: lowpass.map(|hz| convert(Setting::Lowpass, hz)).transpose()?,
+            highpass: clip.highpass.map(|hz| convert(Setting::HighPass, hz)).transpose()?,
+            lowpass: lowpass.map(|hz| convert(Setting::LowPass, hz)).transpose()?,
             memory: Seconds::from_millis(filter_millis)
                 + duration_of(response_frame_count, frames_per_second),
             response,

@@ -174,7 +174,7 @@ impl Inputs {
                 _ => return Err(input.changed()),
             },
         };
-        let player = Player::new(input.describe(resource), &settings.with_region(region));
+        let player = Player::new(input.describe(resource), &settings.region(region));
         Ok(player.map_err(|cause| input.unplayable(cause))?.into())
     }
 

@@ -145,10 +145,10 @@ impl Placement {
 
     pub(super) fn open(&self, inputs: &Inputs) -> Result<ReadableStream, MixdownError> {
         let settings = PlayerSettings::new()
-            .with_reversed(self.settings.speed < Rational::ZERO)
-            .with_loops(Loops::Times(self.settings.loop_count))
-            .with_fade_in(self.fades[0])
-            .with_fade_out(self.fades[1]);
+            .reversed(self.settings.speed < Rational::ZERO)
+            .loops(Loops::Times(self.settings.loop_count))
+            .fade_in(self.fades[0])
+            .fade_out(self.fades[1]);
         let part = self.part.start..self.part.end.min(self.input.all_frames().end);
         self.effects.apply(inputs.play(&self.input, part, settings)?, inputs)
     }

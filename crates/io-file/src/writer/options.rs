@@ -17,14 +17,14 @@ impl WavOptions {
     /// Sets whether encodings of 16 bits and fewer get triangular dither.
     /// [Gaps](stream_core::Chunk::is_gap) never do.
     #[must_use]
-    pub const fn with_dither(self, dither: bool) -> Self {
+    pub const fn dither(self, dither: bool) -> Self {
         Self { dither, ..self }
     }
 
     /// Promises the length. A stream then has it in its header, and must keep the promise. A file
     /// that stays under 4 GiB needs no room for an RF64 header, and is corrected at the end.
     #[must_use]
-    pub fn with_frame_count(self, frame_count: impl Into<Option<u64>>) -> Self {
+    pub fn frame_count(self, frame_count: impl Into<Option<u64>>) -> Self {
         Self { frame_count: frame_count.into(), ..self }
     }
 }

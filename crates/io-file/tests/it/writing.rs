@@ -47,7 +47,7 @@ fn k1_to_k5_the_writer_conforms() {
 
 #[test]
 fn a_plain_file_of_known_length_has_the_44_byte_header() {
-    let options = WavOptions::new(S16).with_frame_count(100);
+    let options = WavOptions::new(S16).frame_count(100);
     let write = |writer: &mut WavWriter| writer.write(Samples::from_planar(&ramp(), 1)).unwrap();
     assert_eq!(written(mono(), options, write), wav(&fmt(1, 1, 16), &ramp_bytes()));
     assert_eq!(streamed(options, &ramp()), wav(&fmt(1, 1, 16), &ramp_bytes()));
@@ -117,7 +117,7 @@ fn the_report_counts_what_did_not_fit() {
 #[test]
 fn dither_spares_gaps_and_does_not_depend_on_chunk_sizes() {
     let [whole, pieces] = [1000, 8].map(|size| {
-        written(mono(), WavOptions::new(S16).with_dither(true), |writer| {
+        written(mono(), WavOptions::new(S16).dither(true), |writer| {
             let mut silence = AudioBuffer::new(1, size);
             for start in (0..2000).step_by(size) {
                 let chunk = Chunk::new(mono(), silence.slice_mut(..)).unwrap();
@@ -140,7 +140,7 @@ fn a_stream_of_unknown_length_has_open_sizes_and_no_pad_byte() {
         (&[0xFF; 4][..], &[0xFF, 0xFF, 0xFF, 0xFF, 192, 192, 192][..])
     );
     assert_eq!(
-        streamed(WavOptions::new(U8).with_frame_count(3), &[0.5; 3])[40..],
+        streamed(WavOptions::new(U8).frame_count(3), &[0.5; 3])[40..],
         [3, 0, 0, 0, 192, 192, 192, 0]
     );
 }
@@ -149,7 +149,7 @@ fn a_stream_of_unknown_length_has_open_sizes_and_no_pad_byte() {
 fn a_promised_length_binds_a_stream_but_not_a_file() {
     let ramp = ramp();
     for promised in [99, 101] {
-        let options = WavOptions::new(S16).with_frame_count(promised);
+        let options = WavOptions::new(S16).frame_count(promised);
         let samples = Samples::from_planar(&ramp, 1);
         let decoded = decode(&written(mono(), options, |writer| writer.write(samples).unwrap()));
         assert_eq!((&decoded.samples, decoded.warnings), (&ramp, vec![]));
@@ -165,7 +165,7 @@ fn a_stream_past_4_gib_is_rf64() {
     let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("sparse.wav");
     let file = fs::File::create(&path).unwrap();
-    let options = WavOptions::new(S16).with_frame_count(FRAME_COUNT);
+    let options = WavOptions::new(S16).frame_count(FRAME_COUNT);
     let mut writer = WavWriter::stream(file.try_clone().unwrap(), &path, mono(), options);
     writer.process(Chunk::end_of_stream(mono())).unwrap();
     let header = fs::read(&path).unwrap();

@@ -1,5 +1,3 @@
-use std::time::Duration;
-
 use stream_core::{Decibels, LimitError};
 use timeline_core::Seconds;
 
@@ -23,12 +21,6 @@ pub enum When {
 impl From<Seconds> for When {
     fn from(time: Seconds) -> Self {
         Self::At(time)
-    }
-}
-
-impl From<Duration> for When {
-    fn from(time: Duration) -> Self {
-        Self::At(time.into())
     }
 }
 

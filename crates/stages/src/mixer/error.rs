@@ -36,8 +36,8 @@ pub enum MixerError {
     /// A negative speed was asked of a source that has no player in it.
     #[error("only a player can run backwards")]
     NotReversible,
-    /// The mixer behind a remote has been dropped.
-    #[error("the mixer is gone")]
+    /// The mixer behind a remote has been dropped, or takes no more sources.
+    #[error("the mixer or bus has been stopped or closed")]
     Disconnected,
     /// A value is out of range.
     #[error(transparent)]

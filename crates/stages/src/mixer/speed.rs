@@ -78,6 +78,18 @@ impl From<f64> for Speed {
     }
 }
 
+impl From<f32> for Speed {
+    fn from(value: f32) -> Self {
+        f64::from(value).into()
+    }
+}
+
+impl From<i32> for Speed {
+    fn from(value: i32) -> Self {
+        f64::from(value).into()
+    }
+}
+
 impl From<TimelineRate> for Speed {
     fn from(magnitude: TimelineRate) -> Self {
         Self { value: magnitude.to_f64(), magnitude }

@@ -4,6 +4,7 @@ use timeline_core::Fixed;
 
 /// How often a loop plays.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Loops {
     /// This many times in all, at least one.
     Times(u64),
@@ -40,44 +41,44 @@ impl PlayerSettings {
 
     /// Plays only these frames.
     #[must_use]
-    pub fn with_region(self, frames: impl RangeBounds<u64>) -> Self {
+    pub fn region(self, frames: impl RangeBounds<u64>) -> Self {
         Self { region: Span::new(&frames), ..self }
     }
 
     /// Plays the region from its last frame to its first. Queued resources still play forwards.
     #[must_use]
-    pub fn with_reversed(self, reversed: bool) -> Self {
+    pub fn reversed(self, reversed: bool) -> Self {
         Self { reversed, ..self }
     }
 
-    /// Repeats the region, or the [loop region](Self::with_loop_region), with no seam.
+    /// Repeats the region, or the [loop region](Self::loop_region), with no seam.
     #[must_use]
-    pub fn with_loops(self, loops: Loops) -> Self {
+    pub fn loops(self, loops: Loops) -> Self {
         Self { loops, ..self }
     }
 
     /// Repeats only these frames of the region. What comes before them is an intro, and what comes
     /// after them plays when the last lap is over. An open bound is the region's.
     #[must_use]
-    pub fn with_loop_region(self, frames: impl RangeBounds<u64>) -> Self {
+    pub fn loop_region(self, frames: impl RangeBounds<u64>) -> Self {
         Self { loop_region: Span::new(&frames), ..self }
     }
 
     /// Fades the start of the programme in, linearly in amplitude. The length need not be whole.
     #[must_use]
-    pub fn with_fade_in(self, frame_count: impl Into<Fixed>) -> Self {
+    pub fn fade_in(self, frame_count: impl Into<Fixed>) -> Self {
         Self { fade_in: frame_count.into(), ..self }
     }
 
     /// Fades the end of the programme out, after all its laps and queued resources.
     #[must_use]
-    pub fn with_fade_out(self, frame_count: impl Into<Fixed>) -> Self {
+    pub fn fade_out(self, frame_count: impl Into<Fixed>) -> Self {
         Self { fade_out: frame_count.into(), ..self }
     }
 
     /// Gives every packet this [usage mask](stream_core::PacketTags::usage).
     #[must_use]
-    pub fn with_usage(self, usage: u32) -> Self {
+    pub fn usage(self, usage: u32) -> Self {
         Self { usage, ..self }
     }
 }

@@ -27,12 +27,14 @@ fn a_short_file_is_loaded_and_a_long_one_streamed() {
         engine.play(file.sound().region(at(90_000)..)).unwrap();
         assert_eq!(render(&mut renderer, 2), [90_000.0, 90_001.0]);
 
-        let (engine, mut renderer) = offline(Engine::builder());
-        let voice = engine.play_file(&path).unwrap();
-        voice.change_at(at(100), Change::Seek(at(frame_count as i64 - 90_000))).unwrap();
-        let expected = (frame_count - 89_000..frame_count).map(|frame| frame as f32);
-        assert!(render(&mut renderer, 90_100)[1_100..].iter().copied().eq(expected));
-        assert_eq!(engine.stats().metrics.cache_miss_count, 0);
+        for sound in [Sound::file(&path), file.sound()] {
+            let (engine, mut renderer) = offline(Engine::builder());
+            let voice = engine.play(sound).unwrap();
+            voice.change_at(at(100), Change::Seek(at(frame_count as i64 - 90_000))).unwrap();
+            let expected = (frame_count - 89_000..frame_count).map(|frame| frame as f32);
+            assert!(render(&mut renderer, 90_100)[1_100..].iter().copied().eq(expected));
+            assert_eq!(engine.stats().metrics.cache_miss_count, 0);
+        }
     }
 }
 

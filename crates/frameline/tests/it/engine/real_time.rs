@@ -18,7 +18,7 @@ fn random_sound(rng: &mut Rng, resources: &[SharedResource]) -> Sound {
         4 => {
             let (clock, (_, queue)) =
                 (SyntheticClock::new(), PacketQueue::new(mono(), 2, 8).unwrap());
-            Sound::stream(queue.with_clock(clock.id())).clock(clock)
+            Sound::live(queue.with_clock(clock.id())).clock(clock)
         }
         _ => sound.fade_in(Ramp::default()),
     }
@@ -63,7 +63,7 @@ fn ten_thousand_random_commands_neither_allocate_nor_free_on_the_audio_thread() 
         let result = match rng.u32(..100) {
             0 => engine.add_bus(BusOptions::new()).map(|bus| buses.push(bus)),
             1 if buses.len() > 2 => buses.swap_remove(1).stop(),
-            ..25 => bus
+            2..25 => bus
                 .play(random_sound(&mut rng, &resources).start_at(when))
                 .map(|it| voices.push(it)),
             _ if voices.is_empty() => continue,

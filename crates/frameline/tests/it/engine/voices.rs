@@ -4,7 +4,7 @@ use frameline::stages::packet_queue::PacketQueue;
 use frameline::stream_core::test_kit::ScriptedProducer;
 use frameline::stream_core::test_kit::signal::{SineFit, Tone};
 use frameline::stream_core::{MixJobContext, Samples};
-use frameline::timeline_core::{Clock, SyntheticClock};
+use frameline::timeline_core::{Clock, ClockId, SyntheticClock};
 use frameline::{Capacity, Change, Decibels, EngineError, Loops, SourceState, TimelineRate};
 
 use super::*;
@@ -85,6 +85,11 @@ fn bad_settings_are_refused_with_their_cause() {
         (counter(9).gain(Decibels(61.0)), "gain 61 dB"),
         (counter(9).speed(-1.0), "make it reversed"),
         (counter(9).region(at(20)..), "20"),
+        (stream().clock(SyntheticClock::new()), "the very clock"),
+        (
+            Sound::live(ScriptedProducer::new(mono()).with_clock(ClockId::unique())),
+            "the very clock",
+        ),
         (stream().loops(Loops::Forever), "only a file or a resource"),
     ] {
         let message = engine.play(sound).unwrap_err().to_string();
@@ -109,7 +114,7 @@ fn levels_and_counts_can_be_read() {
     engine.play(sound([0.5; 9_000])).unwrap();
     engine.master().set_gain(Decibels(20.0)).unwrap();
     let (mut sender, queue) = PacketQueue::new(mono(), 4, 16).unwrap();
-    engine.play(Sound::stream(queue)).unwrap();
+    engine.play(Sound::live(queue)).unwrap();
     render(&mut renderer, 1_000);
     sender.send(0, Samples::from_planar(&[1.0; 16], 1)).unwrap();
     engine.play(counter(1).start_at(at(0))).unwrap();
@@ -134,7 +139,7 @@ fn t5_a_voice_follows_its_own_clock_and_frees_its_place() {
         let mut clock = SyntheticClock::new();
         clock.set_rate(TimelineRate::new(1_000_500, 1_000_000).unwrap());
         let source = ScriptedProducer::new(mono()).packet(1_000_000, &[[1.0]]);
-        Sound::stream(source.with_clock(clock.id())).clock(clock)
+        Sound::live(source.with_clock(clock.id())).clock(clock)
     };
     for _ in 0..2 {
         let voices: Vec<_> = (1..MixJobContext::MAX_CLOCK_COUNT)
@@ -149,4 +154,30 @@ fn t5_a_voice_follows_its_own_clock_and_frees_its_place() {
         voices.iter().for_each(|voice| voice.wait().unwrap());
         render(&mut renderer, 1);
     }
+}
+
+#[test]
+fn a_stream_starts_now_and_a_live_one_at_its_own_time() {
+    let (engine, mut renderer) = offline(Engine::builder());
+    render(&mut renderer, 100);
+    engine.play(Sound::stream(ScriptedProducer::new(mono()).packet(1, &[[1.0]]))).unwrap();
+    engine.play(Sound::live(ScriptedProducer::new(mono()).packet(102, &[[2.0]]))).unwrap();
+    assert_eq!(render(&mut renderer, 4), [0.0, 1.0, 2.0, 0.0]);
+}
+
+#[test]
+fn a_loop_region_alone_repeats_for_ever() {
+    let (engine, mut renderer) = offline(Engine::builder());
+    engine.play(counter(4).loop_region(at(1)..at(3))).unwrap();
+    assert_eq!(render(&mut renderer, 8), [0.0, 1.0, 2.0, 1.0, 2.0, 1.0, 2.0, 1.0]);
+}
+
+#[test]
+fn an_offline_engine_finishes_at_once_and_leaves_the_rest_to_be_rendered() {
+    let (engine, mut renderer) = offline(Engine::builder());
+    engine.play(counter(3)).unwrap();
+    engine.finish().unwrap();
+    assert!(!renderer.has_ended());
+    assert_eq!(render(&mut renderer, 4), [0.0, 1.0, 2.0, 0.0]);
+    assert!(renderer.has_ended());
 }

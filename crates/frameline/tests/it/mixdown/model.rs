@@ -66,7 +66,7 @@ fn random_clip(random: &mut fastrand::Rng) -> Clip {
         .pan(random.choice([0.0, 0.0, -0.5]).unwrap())
         .gain(Decibels(random.f32() * -9.0 - 6.0));
     match random.u8(..6) {
-        0 => clip.lowpass(900.0),
+        0 => clip.low_pass(900.0),
         1 => clip.convolve(audio(&[vec![0.5, 0.0, -0.25]], 22_050.0)),
         _ => clip,
     }

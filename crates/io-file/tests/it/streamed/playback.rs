@@ -96,7 +96,7 @@ fn seconds(frame: u64) -> Seconds {
 }
 
 fn looping(frames: std::ops::Range<u64>) -> PlayerSettings {
-    PlayerSettings::new().with_loop_region(frames).with_loops(Loops::Forever)
+    PlayerSettings::new().loop_region(frames).loops(Loops::Forever)
 }
 
 #[test]
@@ -104,7 +104,7 @@ fn streamed_equals_in_memory_under_random_seeks_loops_and_speeds() {
     let mut rng = fastrand::Rng::with_seed(5);
     for lap in [7, 3_000, 50_000, 400_000] {
         let start = rng.u64(..LEN - lap);
-        let mut pair = Pair::new(&looping(start..start + lap).with_reversed(rng.bool()));
+        let mut pair = Pair::new(&looping(start..start + lap).reversed(rng.bool()));
         for _ in 0..12 {
             // The mixer has the target fetched when it learns of the seek.
             let target = seconds(rng.u64(200_000..2 * LEN));
@@ -152,7 +152,7 @@ fn seeking_to_the_current_place_or_a_pinned_one_never_misses() {
 
 #[test]
 fn stalls_of_100_ms_in_real_time_are_not_heard() {
-    let mut pair = Pair::new(&looping(100_000..160_000).with_region(100_000..));
+    let mut pair = Pair::new(&looping(100_000..160_000).region(100_000..));
     for _ in 0..6 {
         pair.disk.stall(Duration::from_millis(100));
         pair.play(30, |_| std::thread::sleep(Duration::from_millis(10)));
@@ -163,7 +163,7 @@ fn stalls_of_100_ms_in_real_time_are_not_heard() {
 #[test]
 fn a_stall_that_outlasts_the_read_ahead_neither_clicks_nor_slips() {
     for reversed in [false, true] {
-        let mut pair = Pair::new(&PlayerSettings::new().with_reversed(reversed));
+        let mut pair = Pair::new(&PlayerSettings::new().reversed(reversed));
         pair.play_settled(16);
         let disk = pair.disk.clone();
         let stuck = disk.hold();
@@ -186,8 +186,8 @@ fn a_stall_that_outlasts_the_read_ahead_neither_clicks_nor_slips() {
 fn every_format_streams_as_it_loads_in_both_modes_and_directions() {
     for (index, sample) in corpus::all().iter().enumerate() {
         let reader = || open_bytes(&sample.file).unwrap();
-        let looped = PlayerSettings::new().with_loop_region(5_001..9_000);
-        let settings = looped.with_loops(Loops::Times(3)).with_reversed(index % 2 == 0);
+        let looped = PlayerSettings::new().loop_region(5_001..9_000);
+        let settings = looped.loops(Loops::Times(3)).reversed(index % 2 == 0);
         let play = |resource: SharedResource, between_blocks: &dyn Fn()| {
             let player = Player::new(resource, &settings).unwrap();
             let frame_count = player.frame_count().unwrap() as usize;

@@ -42,7 +42,7 @@ fn cost(settings: &PlayerSettings, voice_count: i64) -> (u64, u64) {
 #[test]
 fn x8_the_file_is_read_about_once_and_seldom_seeks() {
     let all = PlayerSettings::new();
-    let cases = [(all.clone(), 1, 2), (all.clone().with_reversed(true), 1, 40), (all, 3, 50)];
+    let cases = [(all.clone(), 1, 2), (all.clone().reversed(true), 1, 40), (all, 3, 50)];
     for (settings, voice_count, most_jumps) in cases {
         let (frame_count, jump_count) = cost(&settings, voice_count);
         assert!(frame_count < LEN + LEN / 5, "{frame_count} frames for {settings:?}");
@@ -54,8 +54,8 @@ fn x8_the_file_is_read_about_once_and_seldom_seeks() {
 fn x8_a_short_loop_is_not_read_again_for_each_lap() {
     for lap in [1, 700, 4_500, 6_000, 30_000] {
         for reversed in [false, true] {
-            let looped = PlayerSettings::new().with_region(400_000..400_000 + lap);
-            let settings = looped.with_reversed(reversed).with_loops(Loops::Times(200));
+            let looped = PlayerSettings::new().region(400_000..400_000 + lap);
+            let settings = looped.reversed(reversed).loops(Loops::Times(200));
             let (frame_count, _) = cost(&settings, 1);
             assert!(frame_count < 4 * lap + 50_000, "{frame_count} frames for {settings:?}");
         }

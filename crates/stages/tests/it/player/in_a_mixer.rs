@@ -19,12 +19,12 @@ fn a_negative_speed_plays_the_whole_programme_backwards() {
     for _ in 0..60 {
         let (lap, lap_count) = [(1, 900), (37, 40), (1_300, 3)][rng.usize(..3)];
         let settings = PlayerSettings::new()
-            .with_region(20..1_900)
-            .with_loop_region(300..300 + lap)
-            .with_loops(Loops::Times(lap_count))
-            .with_reversed(rng.bool())
-            .with_fade_in(rng.i64(0..500))
-            .with_fade_out(rng.i64(0..3_000));
+            .region(20..1_900)
+            .loop_region(300..300 + lap)
+            .loops(Loops::Times(lap_count))
+            .reversed(rng.bool())
+            .fade_in(rng.i64(0..500))
+            .fade_out(rng.i64(0..3_000));
         let kind = [planar, interleaved][rng.usize(..2)];
         let player = || {
             let mut player = Player::new(kind(0..2_000), &settings).unwrap();
@@ -57,7 +57,7 @@ fn a_loop_that_is_pitched_up_does_not_alias() {
         let samples = Tone::new(frequency, RATE).samples(48);
         let level = rms(&samples);
         let resource = PlanarResource::new(vec![samples], RATE).unwrap();
-        let player = Player::new(resource, &PlayerSettings::new().with_loops(Loops::Forever));
+        let player = Player::new(resource, &PlayerSettings::new().loops(Loops::Forever));
         let mut mixer = mixer();
         mixer.add(player.unwrap(), SourceOptions::new().speed(1.7)).unwrap();
         let heard_db = decibels(rms(&render(mixer, 0..10_600)[1_000..]) / level);

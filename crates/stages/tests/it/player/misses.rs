@@ -83,8 +83,8 @@ fn misses_that_come_and_go_never_click_in_either_direction() {
     let mut rng = fastrand::Rng::with_seed(3);
     for reversed in [false, true] {
         let resource = holed(0..0);
-        let settings = PlayerSettings::new().with_reversed(reversed).with_loop_region(500..LEN - 9);
-        let player = Player::new(Arc::clone(&resource), &settings.with_loops(Loops::Forever));
+        let settings = PlayerSettings::new().reversed(reversed).loop_region(500..LEN - 9);
+        let player = Player::new(Arc::clone(&resource), &settings.loops(Loops::Forever));
         let (mut stream, mut ctx) = (ReadableStream::new(player.unwrap()), MixJobContext::new());
         let mut heard = Vec::new();
         for _ in 0..1_000 {
@@ -101,10 +101,8 @@ fn misses_that_come_and_go_never_click_in_either_direction() {
 #[test]
 fn x6_the_start_the_loop_start_and_the_next_resource_are_cached_ahead() {
     let (resource, next) = (holed(0..0), holed(0..0));
-    let settings = PlayerSettings::new()
-        .with_region(1_000..9_000)
-        .with_loop_region(5_000..8_000)
-        .with_loops(Loops::Times(3));
+    let settings =
+        PlayerSettings::new().region(1_000..9_000).loop_region(5_000..8_000).loops(Loops::Times(3));
     let mut player = Player::new(Arc::clone(&resource), &settings).unwrap();
     // Each pin begins an eighth of a block early.
     assert_eq!(resource.take_pins(), [(4_900, u32::MAX), (900, 0)]);
@@ -116,14 +114,14 @@ fn x6_the_start_the_loop_start_and_the_next_resource_are_cached_ahead() {
     assert_eq!(next.take_pins(), [(0, 0)]);
 
     resource.take_pins();
-    Player::new(Arc::clone(&resource), &settings.with_reversed(true)).unwrap();
+    Player::new(Arc::clone(&resource), &settings.reversed(true)).unwrap();
     assert_eq!(resource.take_pins(), [(7_300, u32::MAX), (8_300, 0)]);
 }
 
 #[test]
 fn x7_the_resource_hears_of_speed_and_direction_and_a_fast_loop_pins_more() {
     let resource = holed(0..0);
-    let settings = PlayerSettings::new().with_reversed(true).with_loops(Loops::Forever);
+    let settings = PlayerSettings::new().reversed(true).loops(Loops::Forever);
     let mut stream = ReadableStream::new(Player::new(Arc::clone(&resource), &settings).unwrap());
     resource.take_pins();
     stream.retime(Timeline::new(48_000).scaled(TimelineRate::whole(3))).unwrap();

@@ -11,19 +11,19 @@ fn play(settings: &PlayerSettings, frame_count: i64) -> Vec<f32> {
 
 #[test]
 fn x5_the_player_trims_reverses_and_loops() {
-    let region = PlayerSettings::new().with_region(1..5);
+    let region = PlayerSettings::new().region(1..5);
     assert_eq!(play(&region, 5), [2.0, 3.0, 4.0, 5.0, 0.0]);
-    assert_eq!(play(&region.clone().with_reversed(true), 5), [5.0, 4.0, 3.0, 2.0, 0.0]);
-    let looped = region.with_loop_region(2..=3).with_loops(Loops::Times(2));
+    assert_eq!(play(&region.clone().reversed(true), 5), [5.0, 4.0, 3.0, 2.0, 0.0]);
+    let looped = region.loop_region(2..=3).loops(Loops::Times(2));
     assert_eq!(play(&looped, 7), [2.0, 3.0, 4.0, 3.0, 4.0, 5.0, 0.0]);
-    assert_eq!(play(&looped.clone().with_reversed(true), 7), [5.0, 4.0, 3.0, 4.0, 3.0, 2.0, 0.0]);
-    assert_eq!(play(&looped.with_loops(Loops::Forever), 7), [2.0, 3.0, 4.0, 3.0, 4.0, 3.0, 4.0]);
+    assert_eq!(play(&looped.clone().reversed(true), 7), [5.0, 4.0, 3.0, 4.0, 3.0, 2.0, 0.0]);
+    assert_eq!(play(&looped.loops(Loops::Forever), 7), [2.0, 3.0, 4.0, 3.0, 4.0, 3.0, 4.0]);
 }
 
 #[test]
 fn fades_are_linear_and_need_not_be_whole() {
-    let ones = PlayerSettings::new().with_region(..1).with_loops(Loops::Times(8));
-    let faded = ones.with_fade_in(Fixed::from_f64(2.5)).with_fade_out(4);
+    let ones = PlayerSettings::new().region(..1).loops(Loops::Times(8));
+    let faded = ones.fade_in(Fixed::from_f64(2.5)).fade_out(4);
     assert_eq!(play(&faded, 9), [0.0, 0.4, 0.8, 1.0, 1.0, 0.75, 0.5, 0.25, 0.0]);
 }
 
@@ -38,12 +38,12 @@ fn any_frame_of_a_random_programme_matches_a_list_of_its_samples() {
         let (lap_count, reversed) = (rng.usize(1..=6_000 / len as usize), rng.bool());
         let fades = [0; 2].map(|_| f64::from(rng.u32(0..2) * rng.u32(0..8_000)) / 8.0);
         let settings = PlayerSettings::new()
-            .with_region(start as u64..end as u64)
-            .with_loop_region(loop_start as u64..loop_end as u64)
-            .with_loops(Loops::Times(lap_count as u64))
-            .with_reversed(reversed)
-            .with_fade_in(Fixed::from_f64(fades[0]))
-            .with_fade_out(Fixed::from_f64(fades[1]));
+            .region(start as u64..end as u64)
+            .loop_region(loop_start as u64..loop_end as u64)
+            .loops(Loops::Times(lap_count as u64))
+            .reversed(reversed)
+            .fade_in(Fixed::from_f64(fades[0]))
+            .fade_out(Fixed::from_f64(fades[1]));
         let kinds = [planar, planar, interleaved];
         let mut player = Player::new(kinds[rng.usize(..3)](0..len), &settings).unwrap();
 
@@ -85,7 +85,7 @@ fn any_frame_of_a_random_programme_matches_a_list_of_its_samples() {
 
 #[test]
 fn a_loop_shorter_than_a_block_comes_as_one_packet_even_after_a_year() {
-    let settings = PlayerSettings::new().with_loop_region(1..).with_loops(Loops::Forever);
+    let settings = PlayerSettings::new().loop_region(1..).loops(Loops::Forever);
     let player = Player::new(planar(0..8), &settings).unwrap();
     assert_eq!(player.frame_count(), None);
     let mut stream = ReadableStream::new(player);
@@ -99,7 +99,7 @@ fn a_loop_shorter_than_a_block_comes_as_one_packet_even_after_a_year() {
 #[test]
 fn an_empty_resource_ends_at_once_however_it_loops() {
     for loops in [Loops::Times(1), Loops::Times(u64::MAX), Loops::Forever] {
-        let settings = PlayerSettings::new().with_loops(loops).with_reversed(true);
+        let settings = PlayerSettings::new().loops(loops).reversed(true);
         let player = Player::new(interleaved(0..0), &settings).unwrap();
         assert_eq!(player.frame_count(), Some(0));
         assert_eq!(render(player, -2..2), [0.0; 4]);
@@ -108,7 +108,7 @@ fn an_empty_resource_ends_at_once_however_it_loops() {
 
 #[test]
 fn r13_packets_carry_the_usage() {
-    let player = Player::new(planar(0..4), &PlayerSettings::new().with_usage(0b101)).unwrap();
+    let player = Player::new(planar(0..4), &PlayerSettings::new().usage(0b101)).unwrap();
     let mut stream = ReadableStream::new(player);
     assert_eq!(stream.read(&mut MixJobContext::new(), 0, 4).unwrap().unwrap().tags().usage, 0b101);
 }
@@ -117,13 +117,13 @@ fn r13_packets_carry_the_usage() {
 fn bad_settings_are_refused_with_their_numbers() {
     let all = PlayerSettings::new;
     let cases = [
-        (all().with_region(2..11), "cannot play frames 2..11: they must be some of the 10"),
-        (all().with_region(12..), "cannot play frames 12..10"),
-        (all().with_region(4..4), "cannot play frames 4..4"),
-        (all().with_region(2..8).with_loop_region(1..5), "cannot loop frames 1..5: they must be"),
-        (all().with_loops(Loops::Times(0)), "loop count 0 is out of range: it must be at least 1"),
-        (all().with_loops(Loops::Times(1 << 60)), "programme length 11529215046068470000 frames"),
-        (all().with_fade_out(-3), "fade-out -3 frames is out of range"),
+        (all().region(2..11), "cannot play frames 2..11: they must be some of the 10"),
+        (all().region(12..), "cannot play frames 12..10"),
+        (all().region(4..4), "cannot play frames 4..4"),
+        (all().region(2..8).loop_region(1..5), "cannot loop frames 1..5: they must be"),
+        (all().loops(Loops::Times(0)), "loop count 0 is out of range: it must be at least 1"),
+        (all().loops(Loops::Times(1 << 60)), "programme length 11529215046068470000 frames"),
+        (all().fade_out(-3), "fade-out -3 frames is out of range"),
     ];
     for (settings, expected) in cases {
         let message = Player::new(planar(0..10), &settings).unwrap_err().to_string();
@@ -138,8 +138,8 @@ fn the_player_conforms() {
         assert_no_alloc::assert_no_alloc(work);
         assert_no_alloc::violation_count() > before
     });
-    let looped = PlayerSettings::new().with_loop_region(100..130).with_loops(Loops::Times(20));
-    let faded = looped.clone().with_reversed(true).with_fade_in(300).with_fade_out(500);
+    let looped = PlayerSettings::new().loop_region(100..130).loops(Loops::Times(20));
+    let faded = looped.clone().reversed(true).fade_in(300).fade_out(500);
     for settings in [PlayerSettings::new(), looped, faded] {
         for resource in [planar(0..3_000), interleaved(0..3_000)] {
             conformance.stage(|| Player::new(resource.clone(), &settings).unwrap()).unwrap();

@@ -76,7 +76,7 @@ fn an_endless_queue_holds_few_resources_and_frees_none_while_reading() {
 fn the_fade_out_waits_for_the_queue_to_close_and_never_jumps() {
     let ones = || PlanarResource::new(vec![vec![1.0; 200]], RATE).unwrap();
     for (closed_at, fade_len) in [(0, 100), (100, 100), (160, 43)] {
-        let (mut stream, mut queue) = queued(&PlayerSettings::new().with_fade_out(100), 1);
+        let (mut stream, mut queue) = queued(&PlayerSettings::new().fade_out(100), 1);
         let ctx = &mut MixJobContext::new();
         queue.push(ones()).unwrap();
         let mut heard = job(&mut stream, ctx, 0..closed_at);
@@ -102,7 +102,7 @@ fn what_cannot_follow_is_refused() {
     drop(player);
     assert_eq!(queue.push(planar(0..4)).unwrap_err().reason, PlayerError::PlayerGone);
 
-    let forever = PlayerSettings::new().with_loops(Loops::Forever);
+    let forever = PlayerSettings::new().loops(Loops::Forever);
     let mut endless = Player::new(planar(0..4), &forever).unwrap();
     assert_eq!(endless.append(planar(0..4)), Err(PlayerError::Endless));
     assert_eq!(endless.queue(1).unwrap_err(), PlayerError::Endless);

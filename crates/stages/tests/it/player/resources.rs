@@ -34,7 +34,7 @@ fn planar_audio_in_memory_plays_with_no_copy() {
     for share in ways {
         let samples = vec![0.5; 10_000];
         let address = samples[1_100..].as_ptr();
-        let settings = PlayerSettings::new().with_region(100..).with_fade_in(50).with_fade_out(50);
+        let settings = PlayerSettings::new().region(100..).fade_in(50).fade_out(50);
         let mut stream = ReadableStream::new(Player::new(share(samples), &settings).unwrap());
         let packet = stream.read(&mut MixJobContext::new(), 1_000, 4_096).unwrap().unwrap();
         assert_eq!((packet.channel(0).as_ptr(), packet.frame_count()), (address, 4_096));

@@ -165,6 +165,13 @@ impl<'a> Reader<'a> {
         self.is_at_packet_end = packet.is_some();
         if let Some(packet) = packet {
             self.check_end(packet)?;
+            let mut samples = self.samples.slice(..packet.frame_count).channels().flatten();
+            let start = packet.start;
+            require!(
+                samples.all(|it| it.is_finite()),
+                "R1",
+                "a sample of its packet at {start} was not finite"
+            );
         }
         if self.compares {
             self.compare(request, packet)?;
