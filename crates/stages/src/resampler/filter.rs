@@ -2,7 +2,9 @@
 
 use std::ops::RangeInclusive;
 
-use stream_core::{AudioBuffer, Chunk, Filter, Format, LimitError, Sink, Source, StreamError};
+use stream_core::{
+    AudioBuffer, Chunk, Filter, FilterTiming, Format, LimitError, Sink, Source, StreamError,
+};
 use timeline_core::{Rational, TimelineRate};
 
 use super::Quality;
@@ -177,6 +179,13 @@ impl Filter for Resampler {
         if let Some(running) = &mut self.running {
             running.restart();
         }
+    }
+
+    fn timing(&self) -> FilterTiming {
+        let held_back = self.running.as_ref().map_or(0.0, |running| {
+            running.look_ahead as f64 / running.sampler.cursor().step().to_f64()
+        });
+        FilterTiming::new().with_look_ahead(held_back.ceil() as usize)
     }
 }
 

@@ -102,15 +102,16 @@ impl Encoder {
     }
 }
 
-/// Triangular noise in (-1, 1): the difference of the two halves of a `SplitMix64` hash.
+/// Triangular noise in (-1, 1): the difference of the two halves of a hash. With 32 bits the loop
+/// still vectorises, and a channel's noise repeats only after a day at 48 kHz.
 #[inline(always)]
 fn dither(frame: u64, channel: usize) -> f64 {
-    let mut hash =
-        ((frame << 6) + channel as u64).wrapping_add(1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-    hash = (hash ^ (hash >> 30)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
-    hash = (hash ^ (hash >> 27)).wrapping_mul(0x94D0_49BB_1331_11EB);
-    hash ^= hash >> 31;
-    ((hash >> 32) as i64 - i64::from(hash as u32)) as f64 / (1_u64 << 32) as f64
+    // Steps of the golden ratio keep the channels' sequences far apart.
+    let mut hash = (frame as u32).wrapping_add((channel as u32 + 1).wrapping_mul(0x9E37_79B9));
+    hash = (hash ^ (hash >> 16)).wrapping_mul(0x7FEB_352D);
+    hash = (hash ^ (hash >> 15)).wrapping_mul(0x846C_A68B);
+    hash ^= hash >> 16;
+    f64::from((hash >> 16) as i32 - (hash & 0xFFFF) as i32) / 65_536.0
 }
 
 /// Calls `convert(sample, frame, channel)`. Stereo has a loop of its own, which the compiler

@@ -1,7 +1,7 @@
 use fastrand::Rng;
 use stages::resampler::{Quality, Resampler, look_ahead, resample_planar};
 use stream_core::test_kit::signal::Tone;
-use stream_core::{AudioBuffer, Chunk, Sink, Source};
+use stream_core::{AudioBuffer, Chunk, Filter, Sink, Source};
 use timeline_core::Seconds;
 
 use super::{QUALITIES, RATE_PAIRS, assert_same_bits, format, noise, push};
@@ -148,4 +148,20 @@ fn a_speed_out_of_range_is_refused_and_changes_nothing() {
         assert!(make().with_speed_range(speeds).is_err());
     }
     assert!(Resampler::new(999, Quality::Fast).is_err());
+}
+
+#[test]
+fn it_declares_the_output_that_it_holds_back() {
+    for (from, to) in [(44_100, 48_000), (96_000, 48_000), (48_000, 48_000)] {
+        let mut resampler = Resampler::new(to, Quality::High).unwrap();
+        let mut second = AudioBuffer::new(1, from as usize);
+        resampler.set_input(format(from, 1), second.frame_count()).unwrap();
+        resampler.process(Chunk::new(format(from, 1), second.slice_mut(..)).unwrap()).unwrap();
+        let mut missing = to as usize;
+        while let Some(chunk) = resampler.take() {
+            missing -= chunk.frame_count();
+        }
+        let declared = resampler.timing().look_ahead_frame_count;
+        assert!((missing..=missing + 1).contains(&declared), "{declared} for {missing}");
+    }
 }
