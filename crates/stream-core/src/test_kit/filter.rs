@@ -157,7 +157,7 @@ impl<'a, F: Filter> Run<'a, F> {
         let is_gap = buffer.channel(0).iter().all(|&sample| sample == 0.0);
         let chunk = chunk_of(self.format, &mut buffer)
             .with_gap(is_gap)
-            .with_timestamp(self.stamp.then(|| time + FIRST_TIMESTAMP_SECONDS.into()));
+            .with_timestamp(self.stamp.then(|| time + Seconds::from(FIRST_TIMESTAMP_SECONDS)));
         self.process(chunk.with_end_of_stream(is_last))
     }
 

@@ -221,8 +221,7 @@ impl<'a> Reader<'a> {
     fn check_look_ahead(&self, frame: i64) -> Checked {
         let look_ahead = self.stream.stage.look_ahead();
         // A frame at each rate allows for rounding.
-        let allowed =
-            Seconds::from_frames(frame + 1, self.stream.format().rate()) + look_ahead.into();
+        let allowed = Seconds::from_frames(frame + 1, self.stream.format().rate()) + look_ahead;
         for source in self.stream.stage.sources() {
             let Some(position) = source.next_readable_frame() else { continue };
             let limit = Fixed::ceil_of(allowed.to_frames(source.format().rate())) + Fixed::ONE;
