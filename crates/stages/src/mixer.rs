@@ -157,6 +157,7 @@ impl Mixer {
         let mut edge = self.roster.take_any(source.id()).ok_or(MixerError::UnknownSource)?;
         edge.finish(self.next_frame(), &self.setting);
         self.cancel_commands(&mut edge);
+        self.sweep_commands();
         Ok(self.desk.dismiss(edge).source)
     }
 
@@ -231,6 +232,7 @@ impl Mixer {
         let mut edge = self.roster.take_any(source.id()).ok_or(MixerError::UnknownSource)?;
         let result = edge.edit(edit, self.next_frame(), &self.setting);
         self.put_back(edge);
+        self.sweep_commands();
         Ok(result?)
     }
 

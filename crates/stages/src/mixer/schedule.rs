@@ -65,6 +65,10 @@ impl Moment {
 pub(super) struct Schedule {
     entries: BinaryHeap<Entry>,
     pushed_count: u64,
+    /// How many of the entries change a source.
+    change_count: usize,
+    /// Sources whose entries the next sweep takes out.
+    cancelled: Vec<u64>,
 }
 
 struct Entry {
@@ -76,10 +80,13 @@ struct Entry {
 impl Schedule {
     pub(super) fn make_room(&mut self, count: usize) {
         self.entries.reserve(count.saturating_sub(self.entries.len()));
+        // Each had an entry of its own when the last one was pushed.
+        self.cancelled.reserve(count);
     }
 
     pub(super) fn push(&mut self, order: Order, moment: Moment) {
         self.pushed_count += 1;
+        self.change_count += usize::from(matches!(order, Order::Change { .. }));
         self.entries.push(Entry { moment, serial: self.pushed_count, order });
     }
 
@@ -90,15 +97,31 @@ impl Schedule {
 
     pub(super) fn take_due(&mut self, frame: i64) -> Option<(Order, Moment)> {
         let entry = (self.next_frame() <= frame).then(|| self.entries.pop())??;
+        self.change_count -= usize::from(entry.source().is_some());
         Some((entry.order, entry.moment))
     }
 
     pub(super) fn cancel(&mut self, id: u64) {
-        self.entries.retain(|entry| entry.source() != Some(id));
+        self.cancelled.push(id);
+    }
+
+    /// Takes out the orders of all cancelled sources in one pass, and counts them.
+    pub(super) fn sweep(&mut self) -> usize {
+        let Self { entries, cancelled, .. } = self;
+        if cancelled.is_empty() {
+            return 0;
+        }
+        let old_count = entries.len();
+        cancelled.sort_unstable();
+        entries.retain(|it| it.source().is_none_or(|id| cancelled.binary_search(&id).is_err()));
+        cancelled.clear();
+        let count = old_count - entries.len();
+        self.change_count -= count;
+        count
     }
 
     pub(super) fn changes_a_source(&self) -> bool {
-        self.entries.iter().any(|entry| entry.source().is_some())
+        self.change_count > 0
     }
 
     /// Moves each order to the frame that has its time on the `new` timeline.

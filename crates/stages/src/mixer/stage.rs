@@ -8,11 +8,11 @@ use stream_core::{
 };
 use timeline_core::{ClockId, Fixed, Timeline};
 
+use super::Mixer;
 use super::bus::{Bus, Job};
 use super::edge::Edge;
 use super::remote::Message;
 use super::schedule::{Command, Order};
-use super::{Change, Mixer};
 
 impl PipelineStage for Mixer {
     fn name(&self) -> &str {
@@ -59,6 +59,7 @@ impl PipelineStage for Mixer {
     fn reset(&mut self) {
         (self.cursor, self.was_reset, self.setting.has_begun) = (None, true, false);
         self.setting.controls.settle();
+        self.roster.edges_mut().for_each(Edge::follow_reset);
     }
 
     fn set_timeline(&mut self, timeline: Option<Timeline>) {
@@ -106,6 +107,7 @@ impl Mixer {
         self.was_reset = false;
         if self.cursor.is_none_or(|cursor| cursor < frame) {
             self.skip_until(ctx, frame);
+            self.sweep_commands();
         }
         // Bounded, so that a busy sender cannot hold the job up.
         for _ in 0..self.link.as_ref().map_or(0, |link| link.message_count()) {
@@ -202,14 +204,8 @@ impl Mixer {
         let Some(mut edge) = self.roster.take(source) else {
             return self.desk.retire_commands(1);
         };
-        if change == Change::Start && edge.is_unstarted() {
-            // Not left until it is due, as a resampler begins to sound before its first frame.
-            edge.start(moment, &self.setting);
-            self.desk.retire_commands(1);
-        } else {
-            edge.expect(change);
-            self.schedule.push(order, moment);
-        }
+        edge.expect(change, moment, &self.setting);
+        self.schedule.push(order, moment);
         self.put_back(edge);
     }
 
@@ -221,14 +217,19 @@ impl Mixer {
     }
 
     pub(super) fn cancel_commands(&mut self, edge: &mut Edge) {
-        let count = mem::take(&mut edge.pending_command_count);
-        if count > 0 {
+        if mem::take(&mut edge.pending_command_count) > 0 {
             self.schedule.cancel(edge.id());
+        }
+    }
+
+    pub(super) fn sweep_commands(&mut self) {
+        if let count @ 1.. = self.schedule.sweep() {
             self.desk.retire_commands(count);
         }
     }
 
     fn report(&mut self, ctx: &mut MixJobContext) {
+        self.sweep_commands();
         ctx.metrics_mut().late_command_count += mem::take(&mut self.late_count);
         let Some(link) = &mut self.link else { return };
         while let Some(edge) = self.roster.take_finished() {

@@ -1,6 +1,7 @@
 //! The mixer. Its output is at 48 kHz here, so the fades that hide clicks last 240 frames.
 
 mod levels;
+mod orders;
 mod placement;
 mod pools;
 mod random;

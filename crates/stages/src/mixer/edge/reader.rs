@@ -201,7 +201,8 @@ impl Reader {
             next = first + packet.frame_count() as i64;
         }
         self.stream.advance(ctx, end)?;
-        Ok(next < end)
+        // It is past the end after a seek to beyond the last position that a stream can have.
+        Ok(next != end)
     }
 
     /// Overwrites `dest` with the frames from `first_frame` on. Gives `None` if all is silent, and

@@ -49,16 +49,25 @@ impl Edge {
     /// Follows the mixer through a continuous re-timing.
     pub(in crate::mixer) fn follow_retiming(&mut self, next_frame: i64, setting: &Setting) {
         self.retime_source(setting);
-        self.publish(self.reader.line().dest.max(next_frame.into()), setting);
+        if self.is_running() {
+            self.publish(self.reader.line().dest.max(next_frame.into()), setting);
+        }
+    }
+
+    /// The mixer has been reset, and may go back to frames before the crossfade of a seek.
+    pub(in crate::mixer) fn follow_reset(&mut self) {
+        self.crossfade.cancel();
     }
 
     /// The mixer has jumped from its `old` timeline, and the source keeps its own.
     pub(in crate::mixer) fn follow_jump(&mut self, old: &Timeline, setting: &Setting) {
         self.fader.settle();
-        self.crossfade.cancel();
         self.transport.glide.settle();
-        let Motion::Running { start } = self.transport.motion else { return };
         let moved = |position| setting.timeline.frame_at(old.time_of(position));
+        if let Some(first_start) = self.transport.first_start.take() {
+            self.mark_started(moved(first_start));
+        }
+        let Motion::Running { start } = self.transport.motion else { return };
         let line = self.reader.line();
         let step = line.step.saturating_mul(old.frames_per_second());
         let step = step.saturating_mul(setting.timeline.seconds_per_frame());

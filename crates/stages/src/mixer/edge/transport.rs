@@ -19,7 +19,10 @@ pub(super) struct Transport {
     /// Whether the stream runs mirrored, so that its position is minus the place in the source.
     pub(super) is_backwards: bool,
     pub(super) is_paused: bool,
-    pub(super) has_started: bool,
+    /// The position of the mixer at which it first set off.
+    pub(super) first_start: Option<Rational>,
+    /// Whether it has set off for a `Start` that is still in the schedule.
+    is_cued: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -45,25 +48,24 @@ impl Transport {
             glide: Glide::steady(speed),
             is_backwards: false,
             is_paused: true,
-            has_started: false,
+            first_start: None,
+            is_cued: false,
         }
     }
 }
 
 impl Edge {
-    pub(in crate::mixer) fn is_unstarted(&self) -> bool {
-        !self.transport.has_started
-    }
-
-    pub(in crate::mixer) fn start(&mut self, moment: Moment, setting: &Setting) {
+    pub(super) fn start(&mut self, moment: Moment, setting: &Setting) {
         self.transport.is_paused = false;
         self.run_or_hold(moment, setting);
     }
 
     /// Notes a change that is not due yet.
-    #[cfg_attr(not(feature = "player"), expect(unused_variables, reason = "nothing to fetch"))]
-    pub(in crate::mixer) fn expect(&mut self, change: Change) {
+    pub(in crate::mixer) fn expect(&mut self, change: Change, moment: Moment, setting: &Setting) {
         self.pending_command_count += 1;
+        if change == Change::Start {
+            self.cue(moment, setting);
+        }
         #[cfg(feature = "player")]
         if let Change::Seek(time) = change {
             let stream = self.reader.stream_mut();
@@ -74,9 +76,34 @@ impl Edge {
         }
     }
 
+    /// Sets off ahead of the first `Start`, as a resampler sounds before its first frame.
+    fn cue(&mut self, moment: Moment, setting: &Setting) {
+        if self.start_ahead_of(moment.actual).is_some() {
+            self.withdraw_cue(moment, setting);
+        }
+        let Transport { first_start, speed, .. } = self.transport;
+        if first_start.is_none() && !speed.is_zero() && !moment.is_late() {
+            self.start(moment, setting);
+            self.transport.is_cued = true;
+        }
+    }
+
+    /// Goes back to waiting, because something comes before the `Start` that it was cued for.
+    fn withdraw_cue(&mut self, moment: Moment, setting: &Setting) {
+        if std::mem::take(&mut self.transport.is_cued) {
+            (self.transport.is_paused, self.transport.first_start) = (true, None);
+            self.hold(self.position_at(moment.actual), moment.actual, setting);
+        }
+    }
+
     pub(in crate::mixer) fn obey(&mut self, change: Change, moment: Moment, job: &mut Job<'_>) {
         let setting = job.setting;
         let from_now = |ramp| moment.ramp(ramp, setting.format);
+        if matches!(change, Change::Pause | Change::Resume | Change::Stop(_))
+            || matches!(change, Change::Speed(speed, _) if speed.is_zero())
+        {
+            self.withdraw_cue(moment, setting);
+        }
         match change {
             Change::Gain(gain, ramp) => {
                 self.fader.ramp(Factor::Gain, gain.amplitude(), from_now(ramp));
@@ -91,6 +118,8 @@ impl Edge {
                 self.transport.glide.head_for(speed, ramp, setting.format.rate());
                 self.follow_glide(moment.actual, job);
             }
+            Change::Start if self.transport.is_cued => self.transport.is_cued = false,
+            Change::Start if self.transport.first_start.is_none() => self.resume(moment, job),
             Change::Start => {
                 self.seek(Rational::ZERO, moment, job);
                 self.resume(moment, job);
@@ -179,9 +208,12 @@ impl Edge {
     }
 
     pub(super) fn mark_started(&mut self, start: Rational) {
-        if !std::mem::replace(&mut self.transport.has_started, true)
-            && let Some(ramp) = self.options.fade_in
-        {
+        if self.transport.first_start.is_some() {
+            return;
+        }
+        self.transport.first_start = Some(start);
+        if let Some(ramp) = self.options.fade_in {
+            self.fader.set(Factor::FadeIn, 0.0);
             self.fader.ramp(Factor::FadeIn, 1.0, (start, ramp));
         }
     }
