@@ -84,6 +84,11 @@ impl Shared {
     fn heard_time(&self) -> Seconds {
         Seconds::from_frames(self.driver.heard_frame(), self.format.rate())
     }
+
+    /// Whether the whole mix has ended and been heard. No job may follow to tell the last voices.
+    fn has_played_out(&self) -> bool {
+        self.counters.end_frame().is_some_and(|end| end <= self.driver.heard_frame())
+    }
 }
 
 /// No lock here guards a state that a panic could leave half changed.
@@ -166,7 +171,7 @@ impl Engine {
     }
 
     /// Takes no more voices, and waits until all have ended and the last tail has been heard. A
-    /// voice that loops for ever or is paused has to be stopped first.
+    /// voice that loops for ever, and a voice or bus that is paused, has to be stopped first.
     ///
     /// With a real-time [`Renderer`], another thread must keep rendering meanwhile. Offline it
     /// returns at once, and you render until the renderer [has ended](Renderer::has_ended).

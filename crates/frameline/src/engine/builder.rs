@@ -81,11 +81,12 @@ impl EngineBuilder {
         drive: impl FnOnce(ReadableStream) -> Result<(D, T), EngineError>,
     ) -> Result<(Engine, T), EngineError> {
         let Self { master, capacity, quality, is_offline } = self;
-        let (master, strips) = (master.build(format, capacity)?, Arc::new(Strips::default()));
+        let (master, strips) =
+            (master.build(format, capacity, false)?, Arc::new(Strips::default()));
 
         // The master gets its gain, pause and stop as any bus does: by being a mixer's source.
         let (fader, remote) = Mixer::with_remote(format, capacity.sources(1));
-        let fader_strip = strips.register(remote);
+        let fader_strip = strips.register(remote, None);
         let seat = fader_strip.add(master.stream, master.options, Belongings::default())?;
         fader_strip.close();
 
@@ -97,7 +98,7 @@ impl EngineBuilder {
             Shared { format, quality, capacity, is_offline, driver, counters, clocks, strips };
         let shared = Arc::new(shared);
         let _housekeeper =
-            Housekeeper::start(shared.clone()).inspect_err(|_| shared.driver.stop())?;
+            Housekeeper::start(shared.strips.clone()).inspect_err(|_| shared.driver.stop())?;
         let master = Bus::new(shared.clone(), seat, master.remote, master.levels);
         Ok((Engine { shared, master, levels, _housekeeper }, extra))
     }

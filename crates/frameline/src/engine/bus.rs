@@ -9,7 +9,10 @@ use stages::mixer::{
 };
 use stages::player::{Player, PlayerQueue};
 use stages::resampler::Quality;
-use stream_core::{Decibels, Filter, Format, IntoFilter, ReadableStream, StreamError};
+use stream_core::{
+    Decibels, Filter, Format, IntoFilter, MixJobContext, ReadableStream, StreamError,
+};
+use timeline_core::Seconds;
 
 use super::controls::fader_controls;
 use super::strip::{Belongings, Seat, Strip};
@@ -73,9 +76,19 @@ impl BusOptions {
         Self { edge: self.edge.gain_control(control), ..self }
     }
 
-    pub(super) fn build(self, format: Format, capacity: Capacity) -> Result<Submix, EngineError> {
+    pub(super) fn build(
+        self,
+        format: Format,
+        capacity: Capacity,
+        is_under_way: bool,
+    ) -> Result<Submix, EngineError> {
         let (mixer, remote) = Mixer::with_remote(format, capacity);
-        let (meter, levels) = Meter::new(self.effects.apply(mixer.into())?);
+        let mut mix = ReadableStream::new(mixer);
+        if is_under_way {
+            // To a mixer that has had no job nothing is late, so a late voice would not fade in.
+            mix.advance(&mut MixJobContext::new(), 0)?;
+        }
+        let (meter, levels) = Meter::new(self.effects.apply(mix)?);
         // A bus is never resampled, and this quality alone needs no look-ahead in case it might be.
         let options = self.edge.quality(Quality::SampleAndHold);
         Ok(Submix { stream: meter.into(), options, remote, levels })
@@ -91,7 +104,7 @@ impl fmt::Debug for BusOptions {
 /// A submix: voices and other buses that share effects, and are faded and paused as one.
 ///
 /// Clone it for other threads. Once every clone is dropped it plays out what it has, tails too, and
-/// is then freed.
+/// is then freed. One that is paused stays until it is stopped.
 #[derive(Clone)]
 pub struct Bus {
     shared: Arc<Shared>,
@@ -118,7 +131,8 @@ impl Bus {
         remote: MixerRemote,
         levels: Levels,
     ) -> Self {
-        Self { inlet: Arc::new(Inlet(shared.strips.register(remote))), shared, seat, levels }
+        let inlet = Arc::new(Inlet(shared.strips.register(remote, Some(seat.clone()))));
+        Self { shared, seat, inlet, levels }
     }
 
     /// Plays `sound`. This is where its file is opened and its tables are built.
@@ -170,13 +184,15 @@ impl Bus {
     /// the engine has stopped.
     pub fn add_bus(&self, options: BusOptions) -> Result<Self, EngineError> {
         self.shared.driver.check()?;
-        let submix = options.build(self.shared.format, self.shared.capacity)?;
+        let is_under_way = self.shared.counters.mixed_frame() > 0;
+        let submix = options.build(self.shared.format, self.shared.capacity, is_under_way)?;
         let seat = self.inlet.0.add(submix.stream, submix.options, Belongings::default())?;
         Ok(Self::new(self.shared.clone(), seat, submix.remote, submix.levels))
     }
 
     /// Changes the bus's gain, pan or mute, or pauses, resumes or stops it: now, or at an exact time
     /// on the engine's timeline. While it is paused, the changes pending for its voices wait too.
+    /// It resumes on a whole frame, so that it never has to be resampled.
     ///
     /// # Errors
     /// For any other change, if a value is out of range, or if too many commands are pending.
@@ -184,7 +200,14 @@ impl Bus {
         if let Change::Speed(..) | Change::Seek(_) | Change::Start = change {
             return Err(EngineError::Unsupported("a bus cannot start, seek or change its speed"));
         }
-        self.seat.change(when.into(), change)
+        let rate = self.shared.format.rate();
+        let when = match (when.into(), change) {
+            (When::At(time), Change::Resume) => {
+                Seconds::from_frames(time.to_frames(rate).ceil(), rate).into()
+            }
+            (when, _) => when,
+        };
+        self.seat.change(when, change)
     }
 
     /// Makes a gain that [several sounds](Sound::gain_control) and buses on this bus can share.
@@ -216,7 +239,7 @@ impl Bus {
 
     /// The number of voices and buses on it that have not finished.
     pub fn source_count(&self) -> usize {
-        self.shared.tidy();
+        self.shared.strips.tidy();
         self.inlet.0.with_remote(|remote| remote.source_count())
     }
 }

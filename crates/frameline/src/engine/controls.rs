@@ -1,4 +1,4 @@
-/// The methods that voices and buses share. The type has a `seat` and a `change_at`.
+/// The methods that voices and buses share. The type has a `shared`, a `seat` and a `change_at`.
 macro_rules! fader_controls {
     ($name:ident) => {
         /// Changes that take effect now, and fade over 5 ms unless they are given a ramp.
@@ -51,9 +51,9 @@ macro_rules! fader_controls {
         impl $name {
             /// What it is doing, as of the last frame that was mixed.
             pub fn state(&self) -> SourceState {
-                match self.seat.ending.get() {
-                    Some(_) => SourceState::Finished,
-                    None => self.seat.source.state(),
+                match self.shared.has_played_out() {
+                    true => SourceState::Finished,
+                    false => self.seat.state(),
                 }
             }
         }

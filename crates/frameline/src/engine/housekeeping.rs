@@ -3,7 +3,8 @@ use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::thread;
 use std::time::Duration;
 
-use super::{EngineError, Shared};
+use super::EngineError;
+use super::strip::Strips;
 
 const INTERVAL: Duration = Duration::from_millis(10);
 
@@ -13,23 +14,16 @@ pub(super) struct Housekeeper {
 }
 
 impl Housekeeper {
-    pub(super) fn start(shared: Arc<Shared>) -> Result<Self, EngineError> {
+    pub(super) fn start(strips: Arc<Strips>) -> Result<Self, EngineError> {
         let (alive, dropped) = mpsc::channel();
         let work = move || {
             while dropped.recv_timeout(INTERVAL) == Err(RecvTimeoutError::Timeout) {
-                shared.tidy();
+                strips.tidy();
             }
-            shared.tidy();
+            strips.tidy();
         };
         let thread = thread::Builder::new().name("frameline housekeeping".into());
         thread.spawn(work).map_err(EngineError::Thread)?;
         Ok(Self { _alive: alive })
-    }
-}
-
-impl Shared {
-    pub(super) fn tidy(&self) {
-        // The mixers go with an engine that has stopped, and their voices never reach their ends.
-        self.strips.tidy(|| self.driver.check().is_ok().then(|| self.heard_time()));
     }
 }

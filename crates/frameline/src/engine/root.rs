@@ -2,7 +2,10 @@
 
 use std::slice;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicI64, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{
+    AtomicBool, AtomicI64, AtomicU64,
+    Ordering::{Acquire, Relaxed, Release},
+};
 use std::time::{Duration, Instant};
 
 use stream_core::{
@@ -35,6 +38,9 @@ pub struct Stats {
 #[derive(Default)]
 pub(super) struct Counters {
     mixed_frame: AtomicI64,
+    /// Where the whole mix ended, once `has_ended`.
+    end_frame: AtomicI64,
+    has_ended: AtomicBool,
     job_count: AtomicU64,
     last_nanos: AtomicU64,
     worst_nanos: AtomicU64,
@@ -55,6 +61,10 @@ fn counts(metrics: &mut JobMetrics) -> [&mut u64; 5] {
 impl Counters {
     pub(super) fn mixed_frame(&self) -> i64 {
         self.mixed_frame.load(Relaxed)
+    }
+
+    pub(super) fn end_frame(&self) -> Option<i64> {
+        self.has_ended.load(Acquire).then(|| self.end_frame.load(Relaxed))
     }
 
     pub(super) fn stats(&self, xrun_count: u64) -> Stats {
@@ -140,6 +150,10 @@ impl PipelineStage for Root {
         frame: Fixed,
     ) -> Result<(), StreamError> {
         self.mix.advance(ctx, frame)?;
+        if let Some(end) = self.mix.end_frame().filter(|&end| end <= frame) {
+            self.counters.end_frame.store(end.ceil(), Relaxed);
+            self.counters.has_ended.store(true, Release);
+        }
         if let Some(start) = self.job_start.take() {
             self.counters.record(frame.floor(), start.elapsed(), ctx.metrics());
         }

@@ -1,10 +1,12 @@
 //! The control side of each mixer in the tree, and of the sources in it.
 
 use std::collections::HashMap;
+use std::iter;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 
 use stages::mixer::{
-    Change, FinishedSource, MixerError, MixerRemote, SourceHandle, SourceOptions, When,
+    Change, MixerError, MixerRemote, SourceHandle, SourceOptions, SourceState, When,
 };
 use stream_core::{ReadableStream, StreamError};
 use timeline_core::Seconds;
@@ -15,7 +17,11 @@ use super::clocks::ClockLease;
 use super::{EngineError, lock};
 
 /// A mixer's remote, with a record of each source that has not come back.
-pub(super) struct Strip(Mutex<Books>);
+pub(super) struct Strip {
+    books: Mutex<Books>,
+    /// Where the mixer is itself a source, unless it is the top of the tree.
+    seat: Option<Seat>,
+}
 
 struct Books {
     remote: MixerRemote,
@@ -41,37 +47,43 @@ pub(super) struct Ending {
 pub(super) struct Seat {
     strip: Arc<Strip>,
     pub(super) source: SourceHandle,
-    pub(super) ending: Arc<OnceLock<Ending>>,
+    ending: Arc<OnceLock<Ending>>,
 }
 
 /// Every strip of an engine whose mixer is still alive.
 #[derive(Default)]
-pub(super) struct Strips(Mutex<Vec<Arc<Strip>>>);
+pub(super) struct Strips {
+    list: Mutex<Vec<Arc<Strip>>>,
+    is_closed: AtomicBool,
+}
 
 impl Strips {
-    pub(super) fn register(&self, remote: MixerRemote) -> Arc<Strip> {
-        let strip = Arc::new(Strip(Mutex::new(Books { remote, tenants: HashMap::new() })));
-        lock(&self.0).push(strip.clone());
+    pub(super) fn register(&self, remote: MixerRemote, seat: Option<Seat>) -> Arc<Strip> {
+        let books = Mutex::new(Books { remote, tenants: HashMap::new() });
+        let strip = Arc::new(Strip { books, seat });
+        lock(&self.list).push(strip.clone());
+        // A bus may have joined its parent just before the rest were closed.
+        if self.is_closed.load(Ordering::Acquire) {
+            strip.close();
+        }
         strip
     }
 
     pub(super) fn close_all(&self) {
-        lock(&self.0).iter().for_each(|strip| strip.close());
+        self.is_closed.store(true, Ordering::Release);
+        lock(&self.list).iter().for_each(|strip| strip.close());
     }
 
-    /// Frees all that has finished. A source whose whole bus has gone ended `now`, if there is one.
-    pub(super) fn tidy(&self, now: impl Fn() -> Option<Seconds>) {
+    /// Frees all that has finished.
+    pub(super) fn tidy(&self) {
         // Freeing runs users' destructors, which may use the engine, so no lock is held over it.
-        let strips = lock(&self.0).clone();
+        let strips = lock(&self.list).clone();
         for strip in strips {
             let is_gone = strip.with_remote(|remote| remote.is_disconnected());
             strip.free_finished();
             if is_gone {
-                let tenants = std::mem::take(&mut lock(&strip.0).tenants);
-                for ((ending, _), time) in tenants.into_values().zip(std::iter::from_fn(&now)) {
-                    ending.get_or_init(|| Ending { time, error: None });
-                }
-                lock(&self.0).retain(|other| !Arc::ptr_eq(other, &strip));
+                let _tenants = std::mem::take(&mut lock(&strip.books).tenants);
+                lock(&self.list).retain(|other| !Arc::ptr_eq(other, &strip));
             }
         }
     }
@@ -85,14 +97,18 @@ impl Strip {
         belongings: Belongings,
     ) -> Result<Seat, EngineError> {
         self.free_finished();
-        let mut books = lock(&self.0);
-        let (source, ending) = (books.remote.add(stream, options)?, Arc::default());
-        books.tenants.insert(source.id(), (Arc::clone(&ending), belongings));
-        Ok(Seat { strip: self.clone(), source, ending })
+        let (mut books, ending) = (lock(&self.books), Arc::default());
+        let added = books.remote.add(stream, options);
+        if let Ok(source) = &added {
+            books.tenants.insert(source.id(), (Arc::clone(&ending), belongings));
+        }
+        // A refused source is freed with its error.
+        drop(books);
+        Ok(Seat { strip: self.clone(), source: added?, ending })
     }
 
     pub(super) fn with_remote<R>(&self, work: impl FnOnce(&mut MixerRemote) -> R) -> R {
-        work(&mut lock(&self.0).remote)
+        work(&mut lock(&self.books).remote)
     }
 
     pub(super) fn close(&self) {
@@ -100,14 +116,16 @@ impl Strip {
     }
 
     fn free_finished(&self) {
-        while let Some(FinishedSource { handle, end_time, error, .. }) =
-            self.with_remote(MixerRemote::take_finished)
-        {
-            let Some((ending, belongings)) = lock(&self.0).tenants.remove(&handle.id()) else {
-                continue;
-            };
-            let error = error.or_else(|| belongings.take_error()).map(Arc::new);
-            ending.get_or_init(|| Ending { time: end_time, error });
+        loop {
+            // One lock covers both, so no other thread finds a source gone and its ending missing.
+            let mut books = lock(&self.books);
+            let Some(mut finished) = books.remote.take_finished() else { return };
+            let tenant = books.tenants.remove(&finished.handle.id());
+            if let Some((ending, belongings)) = &tenant {
+                let error = finished.error.take().or_else(|| belongings.take_error()).map(Arc::new);
+                ending.get_or_init(|| Ending { time: finished.end_time, error });
+            }
+            drop(books);
         }
     }
 }
@@ -123,6 +141,27 @@ impl Belongings {
 }
 
 impl Seat {
+    /// This seat, and that of each bus on its way to the output.
+    fn chain(&self) -> impl Iterator<Item = &Self> {
+        iter::successors(Some(self), |seat| seat.strip.seat.as_ref())
+    }
+
+    /// How the source ended, or else the bus that took it along.
+    pub(super) fn ending(&self) -> Option<&Ending> {
+        self.chain().find_map(|seat| seat.ending.get())
+    }
+
+    pub(super) fn state(&self) -> SourceState {
+        let is_finished = self.chain().any(|seat| seat.source.state() == SourceState::Finished);
+        if is_finished { SourceState::Finished } else { self.source.state() }
+    }
+
+    /// The place in the source at `time`. It stands still with any of its buses.
+    pub(super) fn position_at(&self, time: Seconds) -> Seconds {
+        let halts = self.chain().filter_map(|seat| seat.source.still_since());
+        self.source.position_at(halts.fold(time, Seconds::min))
+    }
+
     /// Sends a change. A source that has finished ignores it, since it may do so at any moment.
     pub(super) fn change(&self, when: When, change: Change) -> Result<(), EngineError> {
         match self.strip.with_remote(|remote| remote.change(&self.source, when, change)) {

@@ -11,7 +11,7 @@ use timeline_core::{Seconds, TimelineRate};
 
 use super::controls::fader_controls;
 use super::driver::POLL_INTERVAL;
-use super::strip::Seat;
+use super::strip::{Ending, Seat};
 use super::{EngineError, Shared};
 
 /// A sound that is being played. Clone it for other threads; dropping it does not stop the sound.
@@ -106,7 +106,7 @@ impl Voice {
 
     /// The place in the sound that is being heard.
     pub fn position(&self) -> Seconds {
-        self.seat.source.position_at(self.shared.heard_time())
+        self.seat.position_at(self.shared.heard_time())
     }
 
     /// How long the sound lasts at speed 1, without its effects' tails. It is not known for a
@@ -124,7 +124,8 @@ impl Voice {
     }
 
     /// Waits until the voice has ended, and its last frame has been heard. With a
-    /// [`Renderer`](super::Renderer), that takes another thread unless it has been rendered already.
+    /// [`Renderer`](super::Renderer), that takes another thread unless the frame after its last has
+    /// been rendered already.
     ///
     /// # Errors
     /// If its source or file failed, or the engine stopped first.
@@ -141,16 +142,15 @@ impl Voice {
         loop {
             // Asked first, since an engine may stop just after it has played the voice out.
             let running = self.shared.driver.check();
-            self.shared.tidy();
-            match self.seat.ending.get() {
-                Some(ending) if ending.time <= self.shared.heard_time() => {
-                    return ending
-                        .error
-                        .clone()
-                        .map_or(Ok(true), |it| Err(EngineError::Failed(it)));
-                }
-                _ => running?,
+            self.shared.strips.tidy();
+            let is_heard = |ending: &Ending| ending.time <= self.shared.heard_time();
+            if self.shared.has_played_out() || self.seat.ending().is_some_and(is_heard) {
+                // The end of its bus may have been noted before its own, which has the error.
+                self.shared.strips.tidy();
+                let error = self.seat.ending().and_then(|ending| ending.error.clone());
+                return error.map_or(Ok(true), |it| Err(EngineError::Failed(it)));
             }
+            running?;
             match timeout.checked_sub(start.elapsed()) {
                 Some(left) if !left.is_zero() => thread::sleep(left.min(POLL_INTERVAL)),
                 _ => return Ok(false),

@@ -2,6 +2,7 @@
 
 mod buses;
 mod drivers;
+mod endings;
 #[cfg(feature = "file")]
 mod files;
 mod real_time;
