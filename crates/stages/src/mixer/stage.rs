@@ -104,7 +104,9 @@ impl PipelineStage for Mixer {
 impl Mixer {
     /// Skips to `frame`, and takes in what the remote has sent.
     fn catch_up(&mut self, ctx: &mut MixJobContext, frame: i64) {
-        self.was_reset = false;
+        if mem::take(&mut self.was_reset) {
+            self.roster.edges_mut().for_each(|edge| edge.rejoin(frame));
+        }
         if self.cursor.is_none_or(|cursor| cursor < frame) {
             self.skip_until(ctx, frame);
             self.sweep_commands();

@@ -8,6 +8,7 @@ use super::fader::Factor;
 use super::glide::Glide;
 use super::reader::Line;
 use super::transport::Motion;
+use crate::gain::Ramp;
 use crate::mixer::bus::Setting;
 use crate::mixer::handle::Course;
 use crate::mixer::options::Start;
@@ -57,6 +58,20 @@ impl Edge {
     /// The mixer has been reset, and may go back to frames before the crossfade of a seek.
     pub(in crate::mixer) fn follow_reset(&mut self) {
         self.crossfade.cancel();
+    }
+
+    /// The mixer goes on from `frame` after a reset. If the source has let go of that, it is silent
+    /// until the mixer has caught up with it, and then fades in.
+    pub(in crate::mixer) fn rejoin(&mut self, frame: i64) {
+        let Some(position) = self.reader.stream().next_readable_frame() else { return };
+        let reach = i64::from(self.reader.reach());
+        let frame_of =
+            |offset: i64| self.reader.line().dest_at((position.ceil() + offset).into()).ceil();
+        if self.is_running() && !self.is_steered() && frame_of(-reach - 1) > frame {
+            let start = frame_of(reach).into();
+            self.fader.set(Factor::Resync, 0.0);
+            self.fader.ramp(Factor::Resync, 1.0, (start, Ramp::default()));
+        }
     }
 
     /// The mixer has jumped from its `old` timeline, and the source keeps its own.

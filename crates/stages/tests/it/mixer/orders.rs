@@ -146,3 +146,14 @@ fn extreme_times_and_speeds_neither_panic_nor_allocate() {
     }
     assert_eq!(assert_no_alloc::violation_count(), 0);
 }
+
+#[test]
+fn a_seek_in_a_submix_does_not_click() {
+    let mut submix = Mixer::new(mono());
+    submix.add(constant(1.0, 9_000), SourceOptions::new()).unwrap();
+    let (mut rig, source) = Rig::playing(submix, SourceOptions::new());
+    rig.change(&source, 1_000, Change::Seek(at(3_000)));
+    let output = rig.render(2_000);
+    assert!(largest_step(&output[200..]) < 2.0 / FADE as f32, "{}", largest_step(&output[200..]));
+    assert!((output[1_999] - 1.0).abs() < 1e-5);
+}
