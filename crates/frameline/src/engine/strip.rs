@@ -97,14 +97,10 @@ impl Strip {
         belongings: Belongings,
     ) -> Result<Seat, EngineError> {
         self.free_finished();
-        let (mut books, ending) = (lock(&self.books), Arc::default());
-        let added = books.remote.add(stream, options);
-        if let Ok(source) = &added {
-            books.tenants.insert(source.id(), (Arc::clone(&ending), belongings));
-        }
-        // A refused source is freed with its error.
-        drop(books);
-        Ok(Seat { strip: self.clone(), source: added?, ending })
+        let mut books = lock(&self.books);
+        let (source, ending) = (books.remote.add(stream, options)?, Arc::default());
+        books.tenants.insert(source.id(), (Arc::clone(&ending), belongings));
+        Ok(Seat { strip: self.clone(), source, ending })
     }
 
     pub(super) fn with_remote<R>(&self, work: impl FnOnce(&mut MixerRemote) -> R) -> R {

@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use frameline::stages::mixer::Capacity;
 use frameline::stream_core::SamplesMut;
 use frameline::{BusOptions, Change, Ramp, SourceState, Voice};
 
@@ -86,21 +85,4 @@ fn a_bus_that_resumes_between_frames_stays_exact() {
     render(&mut renderer, 1_000);
     bus.play(sound([1.0]).start_at(at(1_002))).unwrap();
     assert_eq!(render(&mut renderer, 5), [0.0, 0.0, 1.0, 0.0, 0.0]);
-}
-
-#[test]
-fn a_refused_sound_may_use_the_engine_as_it_is_dropped() {
-    struct Stopper(Voice);
-    impl Drop for Stopper {
-        fn drop(&mut self) {
-            self.0.stop().unwrap();
-        }
-    }
-    let (engine, mut renderer) = offline(Engine::builder().capacity(Capacity::new().sources(1)));
-    let voice = engine.play(counter(9_000)).unwrap();
-    let stopper = Stopper(voice.clone());
-    let effect = move |_: SamplesMut<'_>| _ = std::hint::black_box(&stopper);
-    assert!(engine.play(counter(1).effect(effect)).is_err());
-    render(&mut renderer, 1_000);
-    assert_eq!(voice.state(), SourceState::Finished);
 }

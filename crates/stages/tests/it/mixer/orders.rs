@@ -59,9 +59,11 @@ fn a_start_on_cue_has_its_whole_pre_ring() {
 fn a_seek_however_far_past_the_end_finishes_the_source() {
     for rate in [RATE, 44_100] {
         for seconds in [1, 1 << 40, i64::MAX] {
-            let (mut rig, source) = Rig::playing(tone(100.0, rate, 9_000), SourceOptions::new());
+            let options = SourceOptions::new().paused();
+            let (mut rig, source) = Rig::playing(tone(100.0, rate, 9_000), options);
             rig.change(&source, 100, Change::Seek(seconds.into()));
-            assert_eq!(peak(&rig.render(1_000)[100 + FADE..]), 0.0);
+            rig.change(&source, 200, Change::Resume);
+            assert_eq!(peak(&rig.render(1_000)), 0.0);
             assert_eq!(source.state(), SourceState::Finished, "{seconds} s at {rate} Hz");
         }
     }
