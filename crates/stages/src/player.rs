@@ -11,6 +11,7 @@ mod resource;
 mod settings;
 
 use std::fmt;
+use std::ops::Range;
 use std::sync::Arc;
 
 use sample_resource::PlayheadBehavior;
@@ -175,17 +176,24 @@ impl Player {
     /// Lends `run` straight from its resource, unless it needs work or is too short to be worth a
     /// packet of its own.
     fn lend(&mut self, frame: i64, run: &Run, wanted: usize) -> Option<usize> {
-        if !self.all_planar || run.descending || self.behavior.is_playing_backwards {
-            return None;
-        }
-        let frame_count = run.frame_count.min(self.programme.unfaded_from(frame));
+        let (planar, first, frame_count) = self.lendable(frame, run)?;
         let ends_programme = Some(frame as u64 + frame_count) == self.frame_count();
         if frame_count < wanted as u64 && !ends_programme {
             return None;
         }
-        let planar = self.programme.part(run.part)?.resource.as_planar()?;
-        self.lent = Some((Arc::clone(planar), usize::try_from(run.first_frame).ok()?));
+        self.lent = Some((Arc::clone(planar), first));
         usize::try_from(frame_count).ok()
+    }
+
+    /// The resource of `run`, the run's first frame in it, and how many frames need no work.
+    #[inline]
+    fn lendable(&self, frame: i64, run: &Run) -> Option<(&Arc<Planar>, usize, u64)> {
+        if !self.all_planar || run.descending || self.behavior.is_playing_backwards {
+            return None;
+        }
+        let planar = self.programme.part(run.part)?.resource.as_planar()?;
+        let frame_count = run.frame_count.min(self.programme.unfaded_from(frame));
+        Some((planar, usize::try_from(run.first_frame).ok()?, frame_count))
     }
 }
 
@@ -254,6 +262,19 @@ impl PipelineStage for Player {
 
     fn is_random_access(&self) -> bool {
         true
+    }
+
+    fn peek<'a>(&'a self, frames: Range<i64>, channels: &mut [&'a [f32]]) -> Option<PacketTags> {
+        if !self.all_planar || frames.is_empty() {
+            return self.all_planar.then_some(self.tags);
+        }
+        let Place::Audio(run) = self.programme.locate(frames.start, false) else { return None };
+        let (planar, first, frame_count) = self.lendable(frames.start, &run)?;
+        let wanted = Some(frames.end.abs_diff(frames.start)).filter(|&it| it <= frame_count)?;
+        for (index, channel) in channels.iter_mut().enumerate() {
+            *channel = planar.channel(index)?.get(first..first + wanted as usize)?;
+        }
+        Some(self.tags)
     }
 
     fn reset(&mut self) {

@@ -26,6 +26,7 @@ mod cursor;
 mod filter;
 mod fixed_ratio;
 mod folded;
+mod frames;
 mod interpolated;
 mod kernel;
 mod ladder;
@@ -45,6 +46,8 @@ mod window;
 
 pub use filter::Resampler;
 #[cfg(feature = "mixer")]
+pub(crate) use frames::Frames;
+#[cfg(feature = "mixer")]
 pub(crate) use method::Filters;
 #[cfg(feature = "mixer")]
 pub(crate) use pool::{Pool, Share};
@@ -54,5 +57,3 @@ pub use stage::ResamplingStage;
 pub(crate) use stream_sampler::StreamSampler;
 #[cfg(any(test, feature = "mixer"))]
 pub(crate) use stream_sampler::prepare;
-#[cfg(feature = "mixer")]
-pub(crate) use window::Frames;

@@ -5,10 +5,10 @@ use timeline_core::TimelineRate;
 
 use super::cursor::Walk;
 use super::folded::FoldedTable;
+use super::frames::Frames;
 use super::ladder::MAX_DIRECT_STEP;
 use super::low_pass::{Grade, Recipe};
 use super::periodic::Periodic;
-use super::window::Frames;
 
 #[derive(Debug)]
 pub(super) enum FixedRatio {

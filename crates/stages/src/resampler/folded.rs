@@ -19,9 +19,9 @@
 use fearless_simd::{Simd, SimdBase, SimdFloat, f32x8};
 use stream_core::SamplesMut;
 
+use super::frames::Frames;
 use super::low_pass::LowPass;
 use super::vector::{at_vector_level, copy_lanes};
-use super::window::Frames;
 
 const LANES: usize = 8;
 const TEETH: usize = 5;
@@ -98,7 +98,7 @@ impl FoldedTable {
             ..=SHORT => &mut [0.0; SHORT],
             len => &mut [0.0; MAX_STEP * strand_len(MAX_DEPTH)][..len],
         };
-        for (source, dest) in frames.samples.channels().zip(dest.channels_mut()) {
+        for (source, dest) in frames.channels().zip(dest.channels_mut()) {
             for (pass, dest) in dest.chunks_mut(PASS_FRAMES).enumerate() {
                 let source = &source[first + pass * PASS_FRAMES * self.step..];
                 let frame_count = (dest.len() + 2 * self.depth).next_multiple_of(LANES) * self.step;

@@ -20,9 +20,9 @@ use fearless_simd::{Simd, SimdBase, SimdFloat, SimdNarrow, SimdSplit, f32x4, f32
 use stream_core::SamplesMut;
 
 use super::cursor::Walk;
+use super::frames::Frames;
 use super::low_pass::{Grade, LowPass};
 use super::vector::{Aligned, VectorKernel, add_pairs, copy_lanes};
-use super::window::Frames;
 
 /// A filter's weights for every position, at the precision that a grade needs.
 #[derive(Debug)]
@@ -68,7 +68,7 @@ impl InterpolatedTable {
 
     pub(super) fn render(&self, frames: Frames<'_>, walk: Walk, dest: SamplesMut<'_>) {
         let first_taps = walk.counted_from(frames.first + self.reach() as i64 - 1);
-        Pass { table: self, first_taps }.run_on_all(frames.samples, dest);
+        Pass { table: self, first_taps }.run_on_all(frames, dest);
     }
 }
 

@@ -6,8 +6,8 @@ use stream_core::SamplesMut;
 
 use super::cursor::Walk;
 use super::fixed_ratio::FixedRatio;
+use super::frames::Frames;
 use super::interpolated::InterpolatedTable;
-use super::window::Frames;
 
 #[cfg(test)]
 mod tests;
@@ -35,7 +35,9 @@ impl Kernel<'_> {
     pub(super) fn render(self, frames: Frames<'_>, walk: Walk, mut dest: SamplesMut<'_>) {
         match self {
             _ if walk.is_copy() => {
-                dest.copy_from(frames.samples.slice(frames.offset_of(walk.frame())..));
+                for (source, dest) in frames.channels().zip(dest.channels_mut()) {
+                    dest.copy_from_slice(&source[frames.offset_of(walk.frame())..][..dest.len()]);
+                }
             }
             Self::Hold => render_pairs(frames, walk, dest, |before, _, _| before),
             Self::Linear => render_pairs(frames, walk, dest, |before, after, fraction| {
@@ -64,7 +66,7 @@ impl Kernel<'_> {
         if range.is_empty() {
             return 0.0;
         }
-        let samples = &frames.samples.channel(channel)[frames.offset_of(range.start)..];
+        let samples = &frames.channel(channel)[frames.offset_of(range.start)..];
         let taps = (range.start - first_tap) as usize..(range.end - first_tap) as usize;
         match kernel {
             Self::Hold => samples[0].into(),
@@ -89,7 +91,7 @@ fn render_pairs(
     mut dest: SamplesMut<'_>,
     between: impl Fn(f32, f32, u64) -> f32,
 ) {
-    for (source, dest) in frames.samples.channels().zip(dest.channels_mut()) {
+    for (source, dest) in frames.channels().zip(dest.channels_mut()) {
         let mut walk = walk;
         for dest in dest {
             let offset = frames.offset_of(walk.frame());

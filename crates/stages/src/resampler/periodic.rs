@@ -32,9 +32,9 @@ use self::sums::{Blended, Plain, Precise, TileSum};
 use self::table::{PeriodicTable, Place, ROW_TAPS, TILE_FRAMES};
 use super::cache::Cache;
 use super::cursor::Walk;
+use super::frames::Frames;
 use super::low_pass::{Grade, LowPass, Recipe};
 use super::vector::{VectorKernel, copy_lanes};
-use super::window::Frames;
 
 /// Sub-phases closer than this, in units of 2⁻⁶⁴, are the same. It is above a walk's own error.
 const TOLERANCE: u64 = 1 << 35;
@@ -100,7 +100,7 @@ impl Periodic {
 
     pub(super) fn render(&self, frames: Frames<'_>, place: Place, dest: SamplesMut<'_>) {
         let place = Place { origin: place.origin - frames.first, ..place };
-        Pass { periodic: self, place }.run_on_all(frames.samples, dest);
+        Pass { periodic: self, place }.run_on_all(frames, dest);
     }
 }
 

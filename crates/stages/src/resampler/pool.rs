@@ -25,10 +25,11 @@ use stream_core::{AudioBuffer, SamplesMut};
 use timeline_core::{Rational, TimelineRate};
 
 use super::cursor::{Cursor, Walk};
+use super::frames::Frames;
 use super::method::{Filters, Method};
 use super::periodic::Periodic;
 use super::vector::at_vector_level;
-use super::window::{Frames, Window};
+use super::window::Window;
 use super::{Quality, StreamSampler};
 
 const QUARTERS: usize = 4;
@@ -115,7 +116,7 @@ impl Pool {
         gain: f32,
     ) {
         let first = source.offset_of(self.needed.start.wrapping_add(share.offset));
-        let source = source.samples.channel(source_channel).get(first..).unwrap_or_default();
+        let source = source.channel(source_channel).get(first..).unwrap_or_default();
         // Whole vectors leave no slow remainder, and what they add beyond the end has no weight.
         let length = ((self.needed.end - self.needed.start) as usize).next_multiple_of(16);
         let weights = share.weights.map(|row| row.map(|weight| weight * gain));
@@ -135,8 +136,7 @@ impl Pool {
     ) {
         for (quarter, (kernel, sums)) in self.kernels.iter().zip(&self.sums).enumerate() {
             if let Some(place) = kernel.find(walk(first_frame, quarter, self.step)) {
-                let frames =
-                    Frames { samples: sums.slice(..), first: self.needed.start - MARGIN as i64 };
+                let frames = Frames::new(sums.slice(..), self.needed.start - MARGIN as i64);
                 kernel.render(frames, place, dest.slice_mut(..));
                 take(&dest);
             }

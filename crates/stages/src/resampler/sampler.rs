@@ -7,11 +7,12 @@ use timeline_core::{Fixed, Rational, TimelineRate};
 
 use super::cursor::{Cursor, Walk};
 use super::fixed_ratio::FixedRatio;
+use super::frames::Frames;
 use super::kernel::Kernel;
 use super::ladder::{Decimator, Route};
 use super::method::Method;
 use super::periodic::Periodic;
-use super::window::{Frames, Window};
+use super::window::Window;
 
 /// The least distance, in source frames, that one pass can cover.
 const MIN_SPAN: usize = 640;
@@ -262,16 +263,35 @@ impl Sampler {
         self.window.lend(needed, self.reach)
     }
 
+    /// Forgets the source, and gives the frame from which to supply it for a full history.
+    pub(super) fn restart(&mut self, needed: &Range<i64>) -> i64 {
+        self.clear_decimated();
+        self.window.restart(needed, self.reach)
+    }
+
+    /// The frames that a pass would have to be [given](Self::render_from), if it can be.
+    #[inline]
+    pub(super) fn looked_at(&self, needed: &Range<i64>) -> Option<Range<i64>> {
+        let decimates = self.route.as_ref().is_some_and(|route| route.decimator.is_some());
+        (!decimates).then(|| self.window.with_slack(needed))
+    }
+
+    /// Renders a pass from whole frames that lie elsewhere, and moves on.
+    #[inline]
+    pub(super) fn render_from(&mut self, frames: Frames<'_>, dest: SamplesMut<'_>) {
+        let frame_count = dest.frame_count();
+        let fixed_ratio =
+            self.fixed_ratio.as_ref().filter(|_| self.cursor.step() == self.home_step);
+        kernel(&self.route, &self.method, fixed_ratio).render(frames, self.cursor.walk(), dest);
+        self.cursor.advance(frame_count);
+    }
+
     /// Renders a pass, and moves on. Needed frames that were not appended are silence.
     pub(super) fn render(&mut self, dest: SamplesMut<'_>) {
         let (walk, frame_count) = (self.cursor.walk(), dest.frame_count());
         let fixed_ratio =
             self.fixed_ratio.as_ref().filter(|_| self.cursor.step() == self.home_step);
-        let kernel = match (&self.route, &self.method) {
-            (Some(route), _) => Kernel::Sinc(&route.table, fixed_ratio),
-            (None, Method::Linear) => Kernel::Linear,
-            (None, _) => Kernel::Hold,
-        };
+        let kernel = kernel(&self.route, &self.method, fixed_ratio);
         match (self.route.as_ref().and_then(|route| route.decimator), &mut self.decimated) {
             (Some(decimator), Some(decimated)) => {
                 // The source's window has to follow the cursor, not the decimator, which is ahead.
@@ -284,6 +304,19 @@ impl Sampler {
             _ => self.window.render(kernel, walk, dest),
         }
         self.cursor.advance(frame_count);
+    }
+}
+
+#[inline]
+fn kernel<'a>(
+    route: &'a Option<Route>,
+    method: &Method,
+    fixed: Option<&'a FixedRatio>,
+) -> Kernel<'a> {
+    match (route, method) {
+        (Some(route), _) => Kernel::Sinc(&route.table, fixed),
+        (None, Method::Linear) => Kernel::Linear,
+        (None, _) => Kernel::Hold,
     }
 }
 

@@ -7,10 +7,12 @@ use stream_core::{
 };
 use timeline_core::{Fixed, Rational, TimelineRate};
 
+use super::frames::Frames;
 use super::method::{Filters, Method};
 use super::sampler::Sampler;
-use super::window::Frames;
 use crate::silence_padding::RingOut;
+
+const MAX_PEEKED_CHANNEL_COUNT: usize = 8;
 
 /// Builds the shared tables that `steps` need, so that samplers on an audio thread find them. For a
 /// control thread. A step that was not prepared plays with the nearest table that was.
@@ -28,6 +30,8 @@ pub(crate) fn prepare(filters: impl Into<Filters>, steps: std::ops::RangeInclusi
 pub(crate) struct StreamSampler {
     sampler: Sampler,
     ring_out: RingOut,
+    /// Whether the last pass looked at the source's own memory, and left the window behind.
+    has_peeked: bool,
 }
 
 #[allow(dead_code, reason = "the stage uses a part, and the mixer the rest")]
@@ -83,18 +87,29 @@ impl StreamSampler {
         while done < dest.frame_count() {
             let frame_count = self.sampler.max_frame_count().min(dest.frame_count() - done);
             let needed = self.sampler.needed(frame_count);
-            if let Some(heard) = self.read(source, ctx, &needed)? {
-                tags = join(tags, heard);
+            let mut slices = [&[][..]; MAX_PEEKED_CHANNEL_COUNT];
+            let heard = match self.peek(source, &needed, &mut slices) {
+                Some((frames, heard)) => {
+                    self.sampler.render_from(frames, dest.slice_mut(done..done + frame_count));
+                    Some(heard)
+                }
+                None => {
+                    let heard = self.read(source, ctx, &needed)?;
+                    match heard {
+                        Some(_) => self.sampler.render(dest.slice_mut(done..done + frame_count)),
+                        None => self.sampler.skip(frame_count),
+                    }
+                    read_end = Some(needed.end);
+                    heard
+                }
+            };
+            if let Some(heard) = heard {
                 if written < done {
                     dest.slice_mut(written..done).fill(0.0);
                 }
-                written = done + frame_count;
-                self.sampler.render(dest.slice_mut(done..written));
-            } else {
-                self.sampler.skip(frame_count);
+                (tags, written) = (join(tags, heard), done + frame_count);
             }
             done += frame_count;
-            read_end = Some(needed.end);
         }
         if tags.is_some() && written < done {
             dest.slice_mut(written..).fill(0.0);
@@ -111,22 +126,45 @@ impl StreamSampler {
         self.sampler.is_periodic() && self.sampler.reach() >= reach
     }
 
-    /// Reads and moves on as [`render`](Self::render) would, but lends the source's frames instead,
-    /// for a pool. They must all be whole, and the output no longer than a pool's.
+    /// Moves on as [`render`](Self::render) would, but lends the source's frames to `take` unless
+    /// they are silent. They must all be whole, and the output no longer than a pool's.
     #[inline]
     pub(crate) fn lend(
         &mut self,
         source: &mut ReadableStream,
         ctx: &mut MixJobContext,
         frame_count: usize,
-    ) -> Result<Option<(Frames<'_>, PacketTags)>, StreamError> {
+        take: impl FnOnce(Frames<'_>, PacketTags),
+    ) -> Result<(), StreamError> {
         let needed = self.sampler.needed(frame_count);
-        let tags = self.read(source, ctx, &needed)?;
-        source.advance(ctx, needed.end)?;
         let before_anchor = self.sampler.max_frame_count().min(frame_count);
         self.sampler.skip(before_anchor);
         self.sampler.skip(frame_count - before_anchor);
-        Ok(tags.map(|tags| (self.sampler.lend(&needed), tags)))
+        let mut slices = [&[][..]; MAX_PEEKED_CHANNEL_COUNT];
+        if let Some((frames, tags)) = self.peek(source, &needed, &mut slices) {
+            take(frames, tags);
+            return Ok(());
+        }
+        if let Some(tags) = self.read(source, ctx, &needed)? {
+            take(self.sampler.lend(&needed), tags);
+        }
+        source.advance(ctx, needed.end)
+    }
+
+    /// Finds the `needed` frames in the source's own memory. With many voices, not copying them
+    /// saves a quarter of the time, and keeps their windows out of the caches.
+    #[inline]
+    fn peek<'a, 's>(
+        &mut self,
+        source: &'s ReadableStream,
+        needed: &Range<i64>,
+        slices: &'a mut [&'s [f32]],
+    ) -> Option<(Frames<'a>, PacketTags)> {
+        let frames = self.sampler.looked_at(needed)?;
+        let slices = slices.get_mut(..source.format().channel_count())?;
+        let tags = source.peek(frames.clone(), slices)?;
+        self.has_peeked = true;
+        Some((Frames::from_slices(slices, frames.start), tags))
     }
 
     /// Reads those of the `needed` frames that are new. Gives the tags of all that can be heard.
@@ -137,13 +175,20 @@ impl StreamSampler {
         ctx: &mut MixJobContext,
         needed: &Range<i64>,
     ) -> Result<Option<PacketTags>, StreamError> {
+        // Whether a pass can peek depends on the blocks, so one that cannot must see all the same.
+        let mut first = needed.start;
+        let lacks_history = std::mem::take(&mut self.has_peeked) || self.sampler.end().is_none();
+        if lacks_history && source.peek(0..0, &mut []).is_some() {
+            source.reset();
+            (first, self.ring_out) = (self.sampler.restart(needed), RingOut::default());
+        }
+
         // Audio that was read before is heard until the last of it has left the filter.
         let rest = ReadRequest::new(needed.start, usize::MAX >> 1);
         let mut tags = self.ring_out.within(rest, 1).map(|silence| silence.tags());
 
         let position = source.next_readable_frame().map(Fixed::ceil);
-        let mut next =
-            position.max(self.sampler.end()).map_or(needed.start, |at| at.max(needed.start));
+        let mut next = position.max(self.sampler.end()).map_or(first, |at| at.max(first));
         let end = needed.end.min(Fixed::MAX.floor());
         next = next.max(Fixed::MIN.floor() + 1);
         while next < end {
@@ -160,7 +205,7 @@ impl StreamSampler {
 
 impl From<Sampler> for StreamSampler {
     fn from(sampler: Sampler) -> Self {
-        Self { sampler, ring_out: RingOut::default() }
+        Self { sampler, ring_out: RingOut::default(), has_peeked: false }
     }
 }
 

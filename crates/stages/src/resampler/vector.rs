@@ -1,7 +1,9 @@
 //! What the vector kernels share.
 
 use fearless_simd::{Simd, SimdBase};
-use stream_core::{Samples, SamplesMut};
+use stream_core::SamplesMut;
+
+use super::frames::Frames;
 
 /// Evaluates `$work` with `$simd` bound to this thread's vector level.
 ///
@@ -61,7 +63,7 @@ pub(super) trait VectorKernel {
     }
 
     /// Runs on every channel, two at a time.
-    fn run_on_all(&self, source: Samples<'_>, mut dest: SamplesMut<'_>) {
+    fn run_on_all(&self, source: Frames<'_>, mut dest: SamplesMut<'_>) {
         let mut channels = source.channels().zip(dest.channels_mut());
         while let Some(a) = channels.next() {
             match channels.next() {

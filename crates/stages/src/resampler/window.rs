@@ -16,26 +16,11 @@ use stream_core::{Samples, SamplesMut};
 use timeline_core::Fixed;
 
 use super::cursor::Walk;
+use super::frames::Frames;
 use super::kernel::Kernel;
 
 /// With more grids than this in one window, the oldest run moves onto the grid of the next.
 const MAX_RUN_COUNT: usize = 32;
-
-/// Consecutive source frames.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Frames<'a> {
-    pub(super) samples: Samples<'a>,
-    /// The number of the first.
-    pub(super) first: i64,
-}
-
-impl Frames<'_> {
-    /// Where `frame` is in each channel.
-    #[inline(always)]
-    pub(super) fn offset_of(&self, frame: i64) -> usize {
-        (frame - self.first) as usize
-    }
-}
 
 #[derive(Clone, Debug)]
 struct Run {
@@ -129,6 +114,21 @@ impl Window {
         }
     }
 
+    /// Empties the window for the `needed` frames of a kernel of `reach`. Gives the first frame of
+    /// the history that the longest kernel would want.
+    pub(super) fn restart(&mut self, needed: &Range<i64>, reach: usize) -> i64 {
+        let first = needed.start - (self.max_reach - reach) as i64;
+        self.held.start = first - self.slack as i64;
+        self.clear();
+        first
+    }
+
+    /// `needed`, and all that a kernel may read around it with weights of zero.
+    #[inline]
+    pub(super) fn with_slack(&self, needed: &Range<i64>) -> Range<i64> {
+        needed.start - self.slack as i64..needed.end + self.slack as i64
+    }
+
     fn slide_to(&mut self, start: i64) {
         let limit = start + self.capacity as i64;
         let kept = self.held.start.max(start)..self.held.end.min(limit);
@@ -204,7 +204,7 @@ impl Window {
     #[inline]
     fn frames(&self) -> Frames<'_> {
         let samples = Samples::from_planar(&self.buffer, self.channel_count);
-        Frames { samples, first: self.held.start }
+        Frames::new(samples, self.held.start)
     }
 
     /// Fills `dest` with the values along `walk`.

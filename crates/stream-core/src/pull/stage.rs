@@ -1,9 +1,10 @@
 use std::any::Any;
+use std::ops::Range;
 use std::time::Duration;
 
 use timeline_core::{ClockId, Fixed, Rational, Timeline};
 
-use super::{Produced, ReadRequest, ReadableStream};
+use super::{PacketTags, Produced, ReadRequest, ReadableStream};
 use crate::{Format, MixJobContext, MixThreadId, StreamError};
 
 /// What the author of a stage writes: small hooks, with no book-keeping (rule R10).
@@ -112,6 +113,16 @@ pub trait PipelineStage: Any + Send {
     /// A mixer then neither reads ahead nor keeps history until it has to resample.
     fn is_random_access(&self) -> bool {
         false
+    }
+
+    /// If all of `frames` lie in memory as they would be read, points each of `channels` at them
+    /// and gives their tags, so that a resampler need not copy them. It changes nothing.
+    ///
+    /// Only a [random-access](Self::is_random_access) stage whose resets cost nothing may do this.
+    /// It shows that by giving tags for an empty range.
+    fn peek<'a>(&'a self, frames: Range<i64>, channels: &mut [&'a [f32]]) -> Option<PacketTags> {
+        let _ = (frames, channels);
+        None
     }
 
     /// How far ahead of its output this stage reads its sources (rule R14).

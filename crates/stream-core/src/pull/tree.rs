@@ -1,11 +1,12 @@
 //! What travels up a tree of streams: timelines, presentation delay and the owning thread.
 
 use std::any::Any;
+use std::ops::Range;
 use std::time::Duration;
 
 use timeline_core::{ClockId, Fixed, Instant, Timeline};
 
-use super::{PipelineStage, ReadableStream};
+use super::{PacketTags, PipelineStage, ReadableStream};
 use crate::{Format, MixThreadId, StreamError};
 
 /// A stream's timeline at one moment (rule R11).
@@ -80,6 +81,18 @@ impl ReadableStream {
     /// Whether any frame can be read again after a reset: see [`PipelineStage::is_random_access`].
     pub fn is_random_access(&self) -> bool {
         self.stage.is_random_access()
+    }
+
+    /// Looks at frames that lie in memory, wherever the position is: see [`PipelineStage::peek`].
+    #[inline]
+    pub fn peek<'a>(
+        &'a self,
+        frames: Range<i64>,
+        channels: &mut [&'a [f32]],
+    ) -> Option<PacketTags> {
+        let frame_count = usize::try_from(frames.end.checked_sub(frames.start)?).ok()?;
+        let tags = self.stage.peek(frames, channels)?;
+        channels.iter().all(|channel| channel.len() == frame_count).then_some(tags)
     }
 
     /// How long before it is heard this stream is read (rule R14).

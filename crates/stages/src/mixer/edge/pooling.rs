@@ -53,16 +53,16 @@ impl Edge {
     ) -> Result<Option<i64>, StreamError> {
         let last = self.end_frame_by(frames.end);
         let heard_end = last.unwrap_or(frames.end);
-        if let Some((source, tags)) = self.reader.lend(job.ctx, frames.clone())?
-            && amplitude != 0.0
-            && frames.start < heard_end
-        {
+        self.reader.lend(job.ctx, frames.clone(), |source, tags| {
+            if amplitude == 0.0 || heard_end <= frames.start {
+                return;
+            }
             let tags = self.fader.tags_after(tags, amplitude);
             let pool = job.pools.claim(index, &frames, heard_end, tags);
             for (from, to, gain) in self.fader.gains(amplitude) {
                 pool.add((source, from), to, &share, gain);
             }
-        }
+        })?;
         Ok(last)
     }
 }

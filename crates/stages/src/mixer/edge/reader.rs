@@ -240,10 +240,11 @@ impl Reader {
         &mut self,
         ctx: &mut MixJobContext,
         frames: Range<i64>,
-    ) -> Result<Option<(Frames<'_>, PacketTags)>, StreamError> {
+        take: impl FnOnce(Frames<'_>, PacketTags),
+    ) -> Result<(), StreamError> {
         let frame_count = (frames.end - frames.start) as usize;
         self.move_sampler(frames);
-        self.sampler.lend(&mut self.stream, ctx, frame_count)
+        self.sampler.lend(&mut self.stream, ctx, frame_count, take)
     }
 
     /// Puts the sampler's cursor on the first of `frames`, which it is about to pass over.

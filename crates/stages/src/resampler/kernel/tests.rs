@@ -23,7 +23,7 @@ fn check(
     let mut rng = fastrand::Rng::with_seed(1);
     let noise = [(); 3].map(|()| (0..2_400).map(|_| 2.0 * rng.f32() - 1.0).collect::<Vec<_>>());
     let source = AudioBuffer::from_channels(&noise);
-    let frames = Frames { samples: source.slice(..), first: -600 };
+    let frames = Frames::new(source.slice(..), -600);
     let (start, step) = (cursor.position().to_f64(), cursor.step().to_f64());
     let reach = low_pass.half_width() as i64;
     let expected: Vec<[f64; 3]> = (0..FRAME_COUNT)
