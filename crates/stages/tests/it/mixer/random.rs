@@ -3,6 +3,7 @@
 use fastrand::Rng;
 use stages::gain::Ramp;
 use stages::mixer::Capacity;
+use stages::player::Loops;
 use stages::resampler::Quality;
 use stream_core::Decibels;
 use stream_core::test_kit::ScriptedProducer;
@@ -82,4 +83,26 @@ fn neither_blocks_nor_packets_change_a_bit() {
         }
     }
     assert!(sounding_count > 30 * LENGTH as usize);
+}
+
+#[test]
+fn audio_read_in_place_gives_the_bits_of_audio_that_is_copied() {
+    let mut rng = Rng::with_seed(1);
+    let lap: Vec<f32> = (0..1_500).map(|_| rng.f32() - 0.5).collect();
+    let render = |source: ReadableStream, block| {
+        let (rig, source) = Rig::playing(source, SourceOptions::new().speed(0.9));
+        let mut rig = Rig { block, ..rig };
+        // Each rise in speed needs history from before the frames that were last looked at.
+        for (frame, speed) in [(1_700, 3.9), (2_000, 0.7), (3_000, 8.0), (3_400, 1.0), (6_000, 2.5)]
+        {
+            rig.change(&source, frame, Change::Speed(speed.into(), Seconds::ZERO));
+        }
+        rig.render(8_000)
+    };
+    let copied = render(ScriptedProducer::new(mono()).packet(0, &[lap.repeat(9)]).into(), 500);
+    for block in [1, 127, 4_096] {
+        let resource = PlanarResource::new(vec![lap.clone()], f64::from(RATE)).unwrap();
+        let player = Player::new(resource, &PlayerSettings::new().loops(Loops::Times(9))).unwrap();
+        assert!(render(player.into(), block) == copied, "block {block}");
+    }
 }
