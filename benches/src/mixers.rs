@@ -98,6 +98,13 @@ impl Scene {
         self
     }
 
+    /// Takes away each voice's gain, which kira works out anew for every frame.
+    #[must_use]
+    pub fn at_unity(mut self) -> Self {
+        self.voices.iter_mut().for_each(|voice| voice.gain = Decibels::UNITY);
+        self
+    }
+
     /// The scene in Frameline's mixer.
     ///
     /// # Errors

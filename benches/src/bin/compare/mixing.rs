@@ -41,6 +41,8 @@ fn run(work: Work, target: f64) -> Result<Vec<Line>> {
         contenders.push(Contender { quality: String::new(), ..guest });
     }
     contenders.push(enter("kira".into(), Role::Peer, &scene, peers::kira)?);
+    let (name, plain) = ("kira, spared the gains", scene.clone().at_unity());
+    contenders.push(enter(name.into(), Role::Peer, &plain, peers::kira)?);
     contenders.push(enter("rodio".into(), Role::Peer, &scene, peers::rodio)?);
     if work.name == Work::SAME_RATE.name {
         let name = "a bare gain-and-add loop";
