@@ -19,6 +19,23 @@ pub(crate) fn add_scaled(dest: &mut [f32], source: &[f32], gain: f32) {
     });
 }
 
+/// [`add_scaled`] on two channels in one loop, so that their waits for memory overlap.
+#[inline(always)]
+pub(crate) fn add_scaled_pair(
+    left: &mut [f32],
+    right: &mut [f32],
+    [left_source, right_source]: [&[f32]; 2],
+    [left_gain, right_gain]: [f32; 2],
+) {
+    dispatch!(level(), _ => {
+        let (dests, sources) = (left.iter_mut().zip(right), left_source.iter().zip(right_source));
+        for ((left, right), (left_source, right_source)) in dests.zip(sources) {
+            *left += left_source * left_gain;
+            *right += right_source * right_gain;
+        }
+    });
+}
+
 /// `dest += source * gains`
 pub(crate) fn add_enveloped(dest: &mut [f32], source: &[f32], gains: &[f32]) {
     dispatch!(level(), _ => {

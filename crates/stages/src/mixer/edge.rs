@@ -41,9 +41,9 @@ pub(super) struct Edge {
     event_frame: i64,
     /// The next frame at which it checks the source's clock: `i64::MIN` at once, `i64::MAX` never.
     steer_frame: i64,
+    crossfade: Crossfade,
     reader: Reader,
     fader: Fader,
-    crossfade: Crossfade,
     transport: Transport,
     steering: Option<Box<Steering>>,
     status: Arc<Status>,

@@ -220,6 +220,7 @@ impl Running {
         let look_ahead = method.reach(&steps);
         let mut sampler = Sampler::new(input.channel_count(), method, step, greatest);
         sampler.reserve(max_frame_count);
+        sampler.touch_memory(Rational::ZERO);
         Self {
             input,
             output,

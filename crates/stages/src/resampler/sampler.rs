@@ -114,7 +114,6 @@ impl Sampler {
             pass_frame_count: 0,
         };
         sampler.choose_kernel();
-        sampler.touch_memory(Rational::ZERO);
         sampler
     }
 
@@ -126,7 +125,7 @@ impl Sampler {
 
     /// Takes the page faults of the windows that filtering from `position` will use, so that an
     /// audio thread does not. Most of a mixer's voices never use the others.
-    fn touch_memory(&mut self, position: Rational) {
+    pub(super) fn touch_memory(&mut self, position: Rational) {
         if !Cursor::new(position, self.home_step).walk().is_copy() {
             self.window.touch();
         }
@@ -263,10 +262,18 @@ impl Sampler {
         self.window.lend(needed, self.reach)
     }
 
-    /// Forgets the source, and gives the frame from which to supply it for a full history.
-    pub(super) fn restart(&mut self, needed: &Range<i64>) -> i64 {
+    /// Forgets the source, and from now on keeps only what the present kernel needs for passes as
+    /// long as the one that has `needed` frames. It is for a source that can be read again.
+    pub(super) fn restart(&mut self, needed: &Range<i64>) {
+        let span = ((needed.end - needed.start) as usize).saturating_sub(2 * self.reach + 2);
         self.clear_decimated();
-        self.window.restart(needed, self.reach)
+        self.window.restart(self.reach, span.max(MIN_SPAN));
+    }
+
+    /// Whether the window has audio, and the room to carry on from it to the `needed` frames.
+    #[inline]
+    pub(super) fn can_carry_on(&self, needed: &Range<i64>) -> bool {
+        self.window.end().is_some() && self.window.fits(needed, self.reach)
     }
 
     /// The frames that a pass would have to be [given](Self::render_from), if it can be.

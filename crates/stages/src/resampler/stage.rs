@@ -54,9 +54,10 @@ impl ResamplingStage {
         let format = Format::new(output_rate, source.format().layout())?;
         let step = source.format().frames_per_frame_of(format);
         let method = Method::between(source.format(), format, quality, &(step..=step));
-        let sampler = Sampler::new(format.channel_count(), method, step, step).into();
+        let mut sampler = Sampler::new(format.channel_count(), method, step, step);
+        sampler.touch_memory(Rational::ZERO);
         let block = AudioBuffer::new(format.channel_count(), Sampler::BLOCK_FRAME_COUNT);
-        Ok(Self { source, format, step, sampler, next_frame: None, block })
+        Ok(Self { source, format, step, sampler: sampler.into(), next_frame: None, block })
     }
 
     /// Gives the source back. It has been read as far as the look-ahead took it.

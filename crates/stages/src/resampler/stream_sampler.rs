@@ -46,6 +46,13 @@ impl StreamSampler {
         Self::from(Sampler::new(channel_count, Method::new(filters), step, max_step))
     }
 
+    /// Saves the memory for history, if `source` can always be read again.
+    pub(crate) fn fit_to(&mut self, source: &ReadableStream) {
+        if is_in_memory(source) {
+            self.sampler.restart(&(0..0));
+        }
+    }
+
     /// Gets the fixed-ratio kernel ready for a cursor that will be set to `position`.
     pub(crate) fn prepare_position(&mut self, position: Rational) {
         self.sampler.prepare_position(position);
@@ -175,12 +182,12 @@ impl StreamSampler {
         ctx: &mut MixJobContext,
         needed: &Range<i64>,
     ) -> Result<Option<PacketTags>, StreamError> {
-        // Whether a pass can peek depends on the blocks, so one that cannot must see all the same.
-        let mut first = needed.start;
-        let lacks_history = std::mem::take(&mut self.has_peeked) || self.sampler.end().is_none();
-        if lacks_history && source.peek(0..0, &mut []).is_some() {
+        // A source in memory is its own history, so it is simply read again.
+        let has_peeked = std::mem::take(&mut self.has_peeked);
+        if (has_peeked || !self.sampler.can_carry_on(needed)) && is_in_memory(source) {
             source.reset();
-            (first, self.ring_out) = (self.sampler.restart(needed), RingOut::default());
+            self.sampler.restart(needed);
+            self.ring_out = RingOut::default();
         }
 
         // Audio that was read before is heard until the last of it has left the filter.
@@ -188,7 +195,8 @@ impl StreamSampler {
         let mut tags = self.ring_out.within(rest, 1).map(|silence| silence.tags());
 
         let position = source.next_readable_frame().map(Fixed::ceil);
-        let mut next = position.max(self.sampler.end()).map_or(first, |at| at.max(first));
+        let mut next =
+            position.max(self.sampler.end()).map_or(needed.start, |at| at.max(needed.start));
         let end = needed.end.min(Fixed::MAX.floor());
         next = next.max(Fixed::MIN.floor() + 1);
         while next < end {
@@ -207,6 +215,10 @@ impl From<Sampler> for StreamSampler {
     fn from(sampler: Sampler) -> Self {
         Self { sampler, ring_out: RingOut::default(), has_peeked: false }
     }
+}
+
+fn is_in_memory(source: &ReadableStream) -> bool {
+    source.peek(0..0, &mut []).is_some()
 }
 
 #[inline]

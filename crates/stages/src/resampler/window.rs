@@ -52,7 +52,7 @@ impl Window {
         slack: usize,
         max_span: usize,
     ) -> Self {
-        let capacity = 2 * (max_reach + slack + 2) + max_span;
+        let capacity = Self::capacity(max_reach, slack, max_span);
         Self {
             buffer: Vec::with_capacity(channel_count * capacity),
             channel_count,
@@ -114,13 +114,26 @@ impl Window {
         }
     }
 
-    /// Empties the window for the `needed` frames of a kernel of `reach`. Gives the first frame of
-    /// the history that the longest kernel would want.
-    pub(super) fn restart(&mut self, needed: &Range<i64>, reach: usize) -> i64 {
-        let first = needed.start - (self.max_reach - reach) as i64;
-        self.held.start = first - self.slack as i64;
-        self.clear();
-        first
+    /// Empties the window, and lays it out for no more than `reach` and `span`, which are within
+    /// those that it was made for. A smaller window leaves most of its memory untouched.
+    pub(super) fn restart(&mut self, reach: usize, span: usize) {
+        (self.max_reach, self.capacity) = (reach, Self::capacity(reach, self.slack, span));
+        if !self.buffer.is_empty() {
+            self.buffer.resize(self.channel_count * self.capacity, 0.0);
+        }
+        self.held = i64::MIN / 2..i64::MIN / 2;
+        self.runs.clear();
+    }
+
+    /// Whether it is laid out for the `needed` frames of a kernel of `reach`.
+    #[inline]
+    pub(super) fn fits(&self, needed: &Range<i64>, reach: usize) -> bool {
+        let length = (needed.end - needed.start) as usize + self.max_reach + 2 * self.slack;
+        reach <= self.max_reach && length <= self.capacity + reach
+    }
+
+    fn capacity(reach: usize, slack: usize, span: usize) -> usize {
+        2 * (reach + slack + 2) + span
     }
 
     /// `needed`, and all that a kernel may read around it with weights of zero.

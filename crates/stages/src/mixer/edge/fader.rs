@@ -8,7 +8,7 @@ use crate::gain::Ramp;
 use crate::gain::envelope::Envelope;
 use crate::mixer::SourceOptions;
 use crate::mixer::bus::{Bus, Setting};
-use crate::scale::{add_enveloped, add_scaled};
+use crate::scale::{add_enveloped, add_scaled, add_scaled_pair};
 
 /// The gains of an edge that ramp independently, and multiply.
 #[derive(Clone, Copy)]
@@ -112,6 +112,16 @@ impl Fader {
         };
         if amplitude != 0.0 {
             let (mut dest, _) = bus.claim(frames, self.tags_after(tags, amplitude));
+            if let [left, right] = &*self.routes
+                && (left.dest_channel, right.dest_channel) == (0, 1)
+            {
+                let mut dests = dest.channels_mut();
+                let (Some(to_left), Some(to_right)) = (dests.next(), dests.next()) else { return };
+                let sources =
+                    [channel(left.source_channel.into()), channel(right.source_channel.into())];
+                let gains = [amplitude * left.weight, amplitude * right.weight];
+                return add_scaled_pair(to_left, to_right, sources, gains);
+            }
             for (from, to, gain) in self.gains(amplitude) {
                 add_scaled(dest.channel_mut(to), channel(from), gain);
             }

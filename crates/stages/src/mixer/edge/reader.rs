@@ -42,6 +42,11 @@ impl Line {
 pub(super) struct Reader {
     /// The source's frame less the mixer's, while it reads directly.
     direct_offset: Option<i64>,
+    needs_no_history: bool,
+    /// Whether nothing has been read since the start or a jump.
+    is_fresh: bool,
+    /// Whether the sampler has given audio since the start or a jump.
+    has_sounded: bool,
     stream: ReadableStream,
     /// The mixer's frame that the sampler's cursor stands on, if it is on the line.
     sampler_frame: Option<i64>,
@@ -49,13 +54,8 @@ pub(super) struct Reader {
     rough_line: (f64, f64),
     /// Its pool and its share of that, which hold for as long as the line does.
     pub(super) pool: Option<(usize, Share)>,
-    line: Line,
     sampler: StreamSampler,
-    needs_no_history: bool,
-    /// Whether nothing has been read since the start or a jump.
-    is_fresh: bool,
-    /// Whether the sampler has given audio since the start or a jump.
-    has_sounded: bool,
+    line: Line,
 }
 
 impl Reader {
@@ -68,6 +68,7 @@ impl Reader {
         let (channel_count, max_step) =
             (stream.format().channel_count(), step_at(Speed::MAX, facts.rate_ratio));
         let mut sampler = StreamSampler::new(channel_count, facts.filters, step, max_step);
+        sampler.fit_to(&stream);
         sampler.prepare_position(position_at_zero);
         Self {
             direct_offset: None,
