@@ -23,7 +23,12 @@ pub(super) struct Roster {
 }
 
 fn index_of(edges: &VecDeque<Box<Edge>>, id: u64) -> Result<usize, usize> {
-    edges.binary_search_by_key(&id, |edge| edge.id())
+    // Sources mostly come and go in order, and each probe of a long list is a cache miss.
+    match (edges.front(), edges.back()) {
+        (Some(first), _) if first.id() == id => Ok(0),
+        (_, Some(last)) if last.id() < id => Err(edges.len()),
+        _ => edges.binary_search_by_key(&id, |edge| edge.id()),
+    }
 }
 
 fn insert(edges: &mut VecDeque<Box<Edge>>, edge: Box<Edge>) {

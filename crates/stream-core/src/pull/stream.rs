@@ -162,6 +162,7 @@ impl ReadableStream {
     }
 
     /// Finds the packet for `request` and keeps it in `lent`. Returns whether there is one.
+    #[inline]
     fn lock(&mut self, ctx: &mut MixJobContext, request: ReadRequest) -> Result<bool, StreamError> {
         self.check_running()?;
         if request.start < self.position {
@@ -180,7 +181,6 @@ impl ReadableStream {
         Ok(self.locked)
     }
 
-    #[inline]
     fn ask_stage(
         &mut self,
         ctx: &mut MixJobContext,
@@ -236,15 +236,17 @@ impl ReadableStream {
     }
 
     /// Takes the lent packet back, of which the reader used `consumed` frames.
+    #[inline]
     pub(super) fn release(&mut self, consumed: usize) {
         if std::mem::take(&mut self.locked) {
-            self.release_source(self.lent.holder, consumed);
+            if let Holder::Source(_) = self.lent.holder {
+                self.release_source(self.lent.holder, consumed);
+            }
             self.stage.unlock();
             self.move_to(self.lent.start.plus_frames(consumed));
         }
     }
 
-    #[inline]
     fn release_source(&mut self, holder: Holder, consumed: usize) {
         if let Holder::Source(index) = holder
             && let Some(source) = self.stage.sources_mut().get_mut(index)
@@ -257,9 +259,14 @@ impl ReadableStream {
     fn check_running(&mut self) -> Result<(), StreamError> {
         // Still locked only if a packet was leaked, or was forwarded and then not returned.
         if self.locked {
-            self.release(0);
+            self.release_leaked();
         }
         if self.timeline.is_some() { Ok(()) } else { Err(StreamError::Stopped) }
+    }
+
+    #[cold]
+    fn release_leaked(&mut self) {
+        self.release(0);
     }
 
     #[inline]
