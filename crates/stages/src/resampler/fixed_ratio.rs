@@ -19,12 +19,13 @@ pub(super) enum FixedRatio {
 impl FixedRatio {
     /// Finds or builds the tables for `walk`, unless the interpolated kernel suits it better.
     pub(super) fn new(recipe: Recipe, step: TimelineRate, walk: Walk) -> Option<Self> {
-        // `Fast` is too short to gain by folding, and `Best` cannot afford its rounding.
-        if recipe.grade == Grade::High
+        // `Fast` is too short to gain by folding.
+        if recipe.grade != Grade::Fast
             && step.denominator() == 1
             && walk.fraction() == 0
             && let low_pass = recipe.low_pass(step.to_f64(), step.to_f64())
-            && let Some(table) = FoldedTable::new(low_pass, step.numerator() as usize)
+            && let Some(table) =
+                FoldedTable::new(low_pass, step.numerator() as usize, recipe.grade == Grade::Best)
         {
             return Some(Self::Folded(table));
         }

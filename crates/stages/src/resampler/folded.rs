@@ -15,8 +15,11 @@
 //! ```text
 //! comb, from its nearest place p   [ w(p) | w(p + 8) | w(p + 16) | w(p + 24) | w(p + 32) ]
 //! ```
+//!
+//! A precise table keeps the weights nearest to the centre, its *head*, out of the combs, and sums
+//! them in `f64`. The rest have so little of the energy that their rounding does not show.
 
-use fearless_simd::{Simd, SimdBase, SimdFloat, f32x8};
+use fearless_simd::{Simd, SimdBase, SimdFloat, SimdNarrow, SimdWiden, f32x8, f64x4};
 use stream_core::SamplesMut;
 
 use super::frames::Frames;
@@ -27,8 +30,13 @@ const LANES: usize = 8;
 const TEETH: usize = 5;
 /// The output frames for which the source is dealt at once.
 const PASS_FRAMES: usize = 16 * LANES;
-/// The most weights on one side of the centre, on one strand.
+/// The places of a precise table's head on one side of the centre, on one strand.
+const HEAD_DEPTH: usize = 6;
+/// The most weights on one side of the centre, on one strand. After a head that leaves room for one
+/// comb, which is as well: the rounding of two would miss the precise grade by 2 dB.
 const MAX_DEPTH: usize = 2 * TEETH * LANES;
+/// The vectors whose heads are summed together, in twice as many registers.
+const GROUP: usize = 4;
 const MAX_STEP: usize = 4;
 
 #[derive(Debug)]
@@ -46,31 +54,39 @@ pub(super) struct FoldedTable {
     /// How many places of a strand lie before the first output frame's centre.
     depth: usize,
     overread: usize,
-    centre: f32,
+    centre: f64,
+    /// Each weight, with its places after and before the centre.
+    head: Vec<(f64, u16, u16)>,
     /// Smallest weights first, for the least rounding error.
     combs: Vec<Comb>,
 }
 
 impl FoldedTable {
     /// `None` if this kernel cannot take the step or a filter that long.
-    pub(super) fn new(low_pass: LowPass, step: usize) -> Option<Self> {
+    pub(super) fn new(low_pass: LowPass, step: usize, precise: bool) -> Option<Self> {
         let reach = low_pass.half_width() - 1;
-        let depth = reach.div_ceil(step).next_multiple_of(TEETH * LANES);
+        let head_depth = if precise { HEAD_DEPTH } else { 0 };
+        let comb_depth = reach.div_ceil(step).saturating_sub(head_depth);
+        let depth = head_depth + comb_depth.next_multiple_of(TEETH * LANES);
         if !(2..=MAX_STEP).contains(&step) || depth > MAX_DEPTH {
             return None;
         }
         let mut weights = vec![0.0; depth * step + 1];
         low_pass.weigh(0.0, &mut weights);
         let place = |frame: usize| (frame % step * strand_len(depth) + frame / step) as u16;
-        let nearest_teeth =
-            (1..weights.len()).filter(|at| ((at - 1) / (step * LANES)).is_multiple_of(TEETH));
+        let first_tooth = head_depth * step + 1;
+        let head = (1..first_tooth)
+            .map(|at| (weights[at], place(depth * step + at), place(depth * step - at)));
+        let nearest_teeth = (first_tooth..weights.len())
+            .filter(|at| ((at - first_tooth) / (step * LANES)).is_multiple_of(TEETH));
         let combs = nearest_teeth.rev().map(|distance| Comb {
             weights: std::array::from_fn(|tooth| weights[distance + tooth * LANES * step] as f32),
             after: place(depth * step + distance),
             before: place(depth * step - distance - (TEETH - 1) * LANES * step),
         });
         let overread = (depth + LANES) * step - reach;
-        Some(Self { step, depth, overread, centre: weights[0] as f32, combs: combs.collect() })
+        let (head, combs) = (head.collect(), combs.collect());
+        Some(Self { step, depth, overread, centre: weights[0], head, combs })
     }
 
     /// How many frames beyond the filter's reach it reads, on either side.
@@ -93,9 +109,9 @@ impl FoldedTable {
     ) {
         let first = frames.offset_of(first_frame) - self.depth * self.step;
         // Clearing room for the longest filter would slow the shortest down by a twentieth.
-        const SHORT: usize = 2 * strand_len(TEETH * LANES);
+        const SHORT: usize = 2 * strand_len(HEAD_DEPTH + TEETH * LANES);
         let strands: &mut [f32] = match self.step * strand_len(self.depth) {
-            ..=SHORT => &mut [0.0; SHORT],
+            len @ ..=SHORT => &mut [0.0; SHORT][..len],
             len => &mut [0.0; MAX_STEP * strand_len(MAX_DEPTH)][..len],
         };
         for (source, dest) in frames.channels().zip(dest.channels_mut()) {
@@ -134,8 +150,17 @@ impl FoldedTable {
                 }
             }
             let mut values = [[0.0; LANES]; SUMS];
-            for ((values, sum), centre) in values.iter_mut().zip(sums).zip(vectors(self.depth)) {
-                f32x8::load_array_ref(simd, centre).mul_add(self.centre, sum).store_array(values);
+            if self.head.is_empty() {
+                for ((values, sum), centre) in values.iter_mut().zip(sums).zip(vectors(self.depth))
+                {
+                    let centre = f32x8::load_array_ref(simd, centre);
+                    centre.mul_add(self.centre as f32, sum).store_array(values);
+                }
+            } else {
+                let groups = values.as_chunks_mut().0.iter_mut().zip(sums.as_chunks().0);
+                for (group, (values, sums)) in groups.enumerate() {
+                    self.add_head(simd, &strands[group * GROUP * LANES..], sums, values);
+                }
             }
             match dest.len() == SUMS * LANES {
                 true => dest.copy_from_slice(values.as_flattened()),
@@ -143,10 +168,38 @@ impl FoldedTable {
             }
         }
     }
+
+    #[inline(always)]
+    fn add_head<S: Simd>(
+        &self,
+        simd: S,
+        strands: &[f32],
+        tails: &[f32x8<S>; GROUP],
+        values: &mut [[f32; LANES]; GROUP],
+    ) {
+        const HALF: usize = LANES / 2;
+        let halves = |place: usize| strands[place..place + GROUP * LANES].as_chunks::<HALF>().0;
+        let mut sums = [f64x4::splat(simd, 0.0); 2 * GROUP];
+        for (sum, centre) in sums.iter_mut().zip(halves(self.depth)) {
+            *sum = f64x4::load_array(simd, centre.map(f64::from)) * self.centre;
+        }
+        for &(weight, after, before) in &self.head {
+            let pairs = halves(after.into()).iter().zip(halves(before.into()));
+            for (sum, (after, before)) in sums.iter_mut().zip(pairs) {
+                let pair = f64x4::load_array(simd, after.map(f64::from))
+                    + f64x4::load_array(simd, before.map(f64::from));
+                *sum = pair.mul_add(weight, *sum);
+            }
+        }
+        for ((values, tail), [low, high]) in values.iter_mut().zip(tails).zip(sums.as_chunks().0) {
+            let (low_tail, high_tail) = tail.widen();
+            (*low + low_tail).narrow(*high + high_tail).store_array(values);
+        }
+    }
 }
 
 const fn strand_len(depth: usize) -> usize {
-    PASS_FRAMES + 2 * depth
+    (PASS_FRAMES + 2 * depth).next_multiple_of(LANES)
 }
 
 /// Deals `source` out to `step` strands, a frame to each in turn.
