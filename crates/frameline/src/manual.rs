@@ -20,6 +20,7 @@ pages! {
     files: "docs/files.md",
     live_audio: "docs/live-audio.md",
     mixing: "docs/mixing.md",
+    performance: "docs/performance.md",
     real_time: "docs/real-time.md",
     resampling: "docs/resampling.md",
     streaming: "docs/streaming.md",
