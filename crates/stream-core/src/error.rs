@@ -67,12 +67,14 @@ pub enum StreamError {
     /// A stage produced a packet that the request does not allow.
     #[error(
         "a stage broke rule {rule}: asked for {requested_frame_count} frames at {requested_start}, \
-         it gave {frame_count} at {start}"
+         it gave {frame_count} at {start}, {flaw}"
     )]
     #[non_exhaustive]
     InvalidPacket {
         /// The id of the broken rule.
         rule: &'static str,
+        /// What is wrong with the packet.
+        flaw: &'static str,
         /// Where the read began.
         requested_start: Fixed,
         /// How many frames the read asked for.

@@ -2,6 +2,8 @@
 
 use benches::mixers::{self, BLOCK_COUNT, Mix, RATE, Scene, Work, peers, run_blocks};
 use benches::{BLOCK_FRAME_COUNT, Result};
+use stages::biquad::Biquad;
+use stages::effect::EffectStage;
 use stages::mixer::{Mixer, SourceOptions};
 use stages::player::{Loops, Player, PlayerSettings};
 use stream_core::Format;
@@ -22,7 +24,11 @@ pub(crate) fn rows() -> Vec<Row> {
     let row = |kind, work: Work| format!("{kind}/{}", work.name);
     let races = targets.map(|(work, target)| Row::new(row("mix", work), move || run(work, target)));
     let jobs = Work::ALL.map(|work| Row::new(row("job", work), move || job_times(work)));
-    let growth = [Row::new("scale/voices", more_voices), Row::new("scale/clips", more_clips)];
+    let growth = [
+        Row::new("scale/voices", more_voices),
+        Row::new("scale/clips", more_clips),
+        Row::new("idle", idle_jobs),
+    ];
     races.into_iter().chain(jobs).chain(growth).collect()
 }
 
@@ -144,4 +150,31 @@ fn more_clips() -> Result<Vec<Line>> {
             ..line("against the same sound from 4 looping voices", costs[2])
         },
     ])
+}
+
+/// A mixer with nothing to play: new, and after many voices with tails have come and gone.
+fn idle_jobs() -> Result<Vec<Line>> {
+    const JOB_COUNT: usize = 100_000;
+    let resource = mixers::resource(vec![vec![0.1; 480]; 2], RATE)?;
+    let after = |voice_count: usize| -> Turn<'_> {
+        let resource = &resource;
+        Box::new(move || {
+            let mut mixer = Mixer::new(Format::stereo(RATE)?);
+            for _ in 0..voice_count {
+                let player = Player::new(resource.clone(), &PlayerSettings::new())?;
+                mixer
+                    .add(EffectStage::new(player, Biquad::low_pass(1e3))?, SourceOptions::new())?;
+            }
+            let mut mix = mixers::in_blocks(mixer.into(), BLOCK_FRAME_COUNT);
+            run_blocks(&mut mix, BLOCK_COUNT)?;
+            Ok(timed(|| run_blocks(&mut mix, JOB_COUNT))?.0 * 1e9 / JOB_COUNT as f64)
+        })
+    };
+    let costs = best_of(5, &mut [after(0), after(1_000)])?;
+    let names = ["a new mixer", "after 1,000 voices with tails"];
+    Ok(names
+        .into_iter()
+        .zip(costs)
+        .map(|(name, cost)| Line::new(name, figure(cost, "ns")))
+        .collect())
 }

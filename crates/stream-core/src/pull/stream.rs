@@ -187,10 +187,13 @@ impl ReadableStream {
         request: ReadRequest,
     ) -> Result<Option<Produced>, StreamError> {
         let Some(audio) = self.stage.read(ctx, request)? else { return Ok(None) };
-        if let Some(rule) = self.broken_rule(request, &audio) {
-            self.release_source(audio.holder, 0);
+        if let Some((rule, flaw)) = self.broken_rule(request, &audio) {
+            if let Holder::Source(index) = audio.holder {
+                self.release_source(index, 0);
+            }
             return Err(StreamError::InvalidPacket {
                 rule,
+                flaw,
                 requested_start: request.start,
                 requested_frame_count: request.frame_count,
                 start: audio.start,
@@ -203,12 +206,17 @@ impl ReadableStream {
         Ok(Some(audio))
     }
 
+    /// The id of the rule that `audio` breaks, and how.
     #[inline]
-    fn broken_rule(&self, request: ReadRequest, audio: &Produced) -> Option<&'static str> {
+    fn broken_rule(
+        &self,
+        request: ReadRequest,
+        audio: &Produced,
+    ) -> Option<(&'static str, &'static str)> {
         let starts_well = audio.frame_count > 0 && audio.start > request.start - Fixed::ONE;
         let ends_well = audio.end() <= request.end() && audio.frame_count <= request.frame_count;
         if !starts_well || !(ends_well || audio.holder == Holder::Cached) {
-            return Some("R1");
+            return Some(("R1", "which the request does not allow"));
         }
         if let Holder::Source(index) = audio.holder {
             let holds_it = self.stage.sources().get(index).is_some_and(|source| {
@@ -216,11 +224,13 @@ impl ReadableStream {
                     && source.lent.frame_count == audio.frame_count
                     && source.format.channel_count() == self.format.channel_count()
             });
-            return (!holds_it).then_some("R9");
+            return (!holds_it).then_some(("R9", "which none of its `sources` had lent"));
         }
         let needed = audio.offset.saturating_add(audio.frame_count);
         let mut channels = 0..self.format.channel_count();
-        channels.any(|index| self.stage.channel(index).len() < needed).then_some("R1")
+        channels
+            .any(|index| self.stage.channel(index).len() < needed)
+            .then_some(("R1", "but a slice from `channel` is shorter"))
     }
 
     #[inline]
@@ -239,18 +249,16 @@ impl ReadableStream {
     #[inline]
     pub(super) fn release(&mut self, consumed: usize) {
         if std::mem::take(&mut self.locked) {
-            if let Holder::Source(_) = self.lent.holder {
-                self.release_source(self.lent.holder, consumed);
+            if let Holder::Source(index) = self.lent.holder {
+                self.release_source(index, consumed);
             }
             self.stage.unlock();
             self.move_to(self.lent.start.plus_frames(consumed));
         }
     }
 
-    fn release_source(&mut self, holder: Holder, consumed: usize) {
-        if let Holder::Source(index) = holder
-            && let Some(source) = self.stage.sources_mut().get_mut(index)
-        {
+    fn release_source(&mut self, index: usize, consumed: usize) {
+        if let Some(source) = self.stage.sources_mut().get_mut(index) {
             source.release(consumed);
         }
     }
