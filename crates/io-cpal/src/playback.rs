@@ -7,11 +7,12 @@ use std::fmt;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use stream_core::{
-    Format, JobMetrics, LimitError, MixJobContext, MixThreadId, ReadableStream, StreamError,
+    Format, JobMetrics, LimitError, MixJobContext, MixThreadId, ReadableStream, SharedMetrics,
+    StreamError,
 };
 use timeline_core::{Clock, ClockId, Fixed};
 
-use self::job::{PlayJob, SharedMetrics};
+use self::job::PlayJob;
 use self::tape::Tape;
 use crate::clock::{Timekeeper, time_of};
 use crate::connection::{Connection, Opened};

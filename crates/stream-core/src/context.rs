@@ -1,4 +1,4 @@
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 
 use timeline_core::{ClockId, ClockSnapshot};
 
@@ -29,6 +29,43 @@ pub struct JobMetrics {
     pub resync_count: u64,
     /// Sources that failed, and were taken out of a mix.
     pub failed_source_count: u64,
+}
+
+impl JobMetrics {
+    fn counts(&mut self) -> [&mut u64; 5] {
+        // With no `..`, a new count does not compile until it is listed here.
+        let Self {
+            underflow_count,
+            cache_miss_count,
+            late_command_count,
+            resync_count,
+            failed_source_count,
+        } = self;
+        [underflow_count, cache_miss_count, late_command_count, resync_count, failed_source_count]
+    }
+}
+
+/// [`JobMetrics`] that a consumer stores after each job, for other threads to read. Neither side
+/// waits, so the counts in one reading may come from different jobs.
+#[derive(Debug, Default)]
+pub struct SharedMetrics([AtomicU64; 5]);
+
+impl SharedMetrics {
+    /// Publishes `metrics`.
+    pub fn store(&self, mut metrics: JobMetrics) {
+        for (shared, count) in self.0.iter().zip(metrics.counts()) {
+            shared.store(*count, Ordering::Relaxed);
+        }
+    }
+
+    /// The counts that were last stored.
+    pub fn load(&self) -> JobMetrics {
+        let mut metrics = JobMetrics::default();
+        for (shared, count) in self.0.iter().zip(metrics.counts()) {
+            *count = shared.load(Ordering::Relaxed);
+        }
+        metrics
+    }
 }
 
 impl MixJobContext {

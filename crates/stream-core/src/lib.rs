@@ -15,7 +15,7 @@ mod stream_source;
 pub mod test_kit;
 
 pub use buffer::{AudioBuffer, Samples, SamplesMut};
-pub use context::{JobMetrics, MixJobContext, MixThreadId};
+pub use context::{JobMetrics, MixJobContext, MixThreadId, SharedMetrics};
 pub use decibels::Decibels;
 pub use encoding::{Encoder, SampleEncoding};
 pub use error::{LimitError, StreamError};

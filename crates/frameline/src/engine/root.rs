@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use stream_core::{
     Format, JobMetrics, MixJobContext, PipelineStage, Produced, ReadRequest, ReadableStream,
-    StreamError,
+    SharedMetrics, StreamError,
 };
 use timeline_core::Fixed;
 
@@ -45,17 +45,7 @@ pub(super) struct Counters {
     last_nanos: AtomicU64,
     worst_nanos: AtomicU64,
     total_nanos: AtomicU64,
-    metrics: [AtomicU64; 5],
-}
-
-fn counts(metrics: &mut JobMetrics) -> [&mut u64; 5] {
-    [
-        &mut metrics.underflow_count,
-        &mut metrics.cache_miss_count,
-        &mut metrics.late_command_count,
-        &mut metrics.resync_count,
-        &mut metrics.failed_source_count,
-    ]
+    metrics: SharedMetrics,
 }
 
 impl Counters {
@@ -68,10 +58,6 @@ impl Counters {
     }
 
     pub(super) fn stats(&self, xrun_count: u64) -> Stats {
-        let mut metrics = JobMetrics::default();
-        for (count, cell) in counts(&mut metrics).into_iter().zip(&self.metrics) {
-            *count = cell.load(Relaxed);
-        }
         let time = |nanos: &AtomicU64| Duration::from_nanos(nanos.load(Relaxed));
         Stats {
             job_count: self.job_count.load(Relaxed),
@@ -79,20 +65,18 @@ impl Counters {
             worst_job_time: time(&self.worst_nanos),
             total_job_time: time(&self.total_nanos),
             xrun_count,
-            metrics,
+            metrics: self.metrics.load(),
         }
     }
 
-    fn record(&self, end_frame: i64, time: Duration, mut metrics: JobMetrics) {
+    fn record(&self, end_frame: i64, time: Duration, metrics: JobMetrics) {
         let nanos = time.as_nanos() as u64;
         self.mixed_frame.store(end_frame, Relaxed);
         self.job_count.fetch_add(1, Relaxed);
         self.last_nanos.store(nanos, Relaxed);
         self.worst_nanos.fetch_max(nanos, Relaxed);
         self.total_nanos.fetch_add(nanos, Relaxed);
-        for (count, cell) in counts(&mut metrics).into_iter().zip(&self.metrics) {
-            cell.store(*count, Relaxed);
-        }
+        self.metrics.store(metrics);
     }
 }
 

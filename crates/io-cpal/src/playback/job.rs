@@ -1,10 +1,9 @@
 //! The output callback.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-use stream_core::{AudioBuffer, Format, JobMetrics, MixJobContext, ReadableStream, StreamError};
+use stream_core::{AudioBuffer, Format, MixJobContext, ReadableStream, SharedMetrics, StreamError};
 use timeline_core::Clock;
 
 use super::tape::{Tape, TapeReader};
@@ -102,35 +101,5 @@ impl Job for PlayJob {
     fn disconnect(&mut self) {
         self.feed = None;
         self.keeper.halt();
-    }
-}
-
-/// [`JobMetrics`] that another thread can read.
-#[derive(Default)]
-pub(super) struct SharedMetrics([AtomicU64; 5]);
-
-impl SharedMetrics {
-    fn counts(metrics: &mut JobMetrics) -> [&mut u64; 5] {
-        [
-            &mut metrics.underflow_count,
-            &mut metrics.cache_miss_count,
-            &mut metrics.late_command_count,
-            &mut metrics.resync_count,
-            &mut metrics.failed_source_count,
-        ]
-    }
-
-    fn store(&self, mut metrics: JobMetrics) {
-        for (shared, count) in self.0.iter().zip(Self::counts(&mut metrics)) {
-            shared.store(*count, Relaxed);
-        }
-    }
-
-    pub(super) fn load(&self) -> JobMetrics {
-        let mut metrics = JobMetrics::default();
-        for (shared, count) in self.0.iter().zip(Self::counts(&mut metrics)) {
-            *count = shared.load(Relaxed);
-        }
-        metrics
     }
 }
