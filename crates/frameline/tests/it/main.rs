@@ -10,3 +10,4 @@ mod engine;
 mod mixdown;
 #[cfg(feature = "device")]
 mod session;
+mod tape;

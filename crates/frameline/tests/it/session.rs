@@ -9,39 +9,9 @@ use frameline::{Format, SampleEncoding, Seconds};
 use io_cpal::test_kit::{ErrorKind, FakeDevice};
 use io_cpal::{DeviceError, DeviceEvent, Direction};
 use stream_core::test_kit::signal::peak;
-use stream_core::{Chunk, Sink, StreamError};
 
 use crate::device::{fake, stereo};
-
-/// Keeps the first channel of what it is given.
-#[derive(Default)]
-struct Tape {
-    format: Option<Format>,
-    samples: Vec<f32>,
-    end_count: usize,
-}
-
-impl Sink for Tape {
-    fn query_input(&self, _: Format) -> bool {
-        true
-    }
-
-    fn set_input(&mut self, format: Format, _: usize) -> Result<(), StreamError> {
-        self.format = Some(format);
-        Ok(())
-    }
-
-    fn input_format(&self) -> Option<Format> {
-        self.format
-    }
-
-    fn process(&mut self, chunk: Chunk<'_>) -> Result<(), StreamError> {
-        assert_eq!(Some(chunk.format()), self.format);
-        self.samples.extend(chunk.samples().channel(0));
-        self.end_count += usize::from(chunk.is_end_of_stream());
-        Ok(())
-    }
-}
+use crate::tape::Tape;
 
 #[test]
 fn a_recording_keeps_its_format_and_length_when_the_device_changes_and_is_then_given_up() {

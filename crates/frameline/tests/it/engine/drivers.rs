@@ -1,62 +1,25 @@
 use std::thread;
 
-use frameline::stream_core::{AudioBuffer, Chunk, Sink, StreamError};
+use frameline::stream_core::AudioBuffer;
 use frameline::{EngineError, Loops, Ramp};
 
 use super::*;
-
-/// Keeps its first channel, and fails when it has `limit` frames.
-struct Tape {
-    format: Option<Format>,
-    samples: Vec<f32>,
-    limit: usize,
-    is_drained: bool,
-}
-
-impl Tape {
-    fn new(limit: usize) -> Self {
-        Self { format: None, samples: Vec::new(), limit, is_drained: false }
-    }
-}
-
-impl Sink for Tape {
-    fn query_input(&self, _: Format) -> bool {
-        true
-    }
-
-    fn set_input(&mut self, format: Format, _: usize) -> Result<(), StreamError> {
-        self.format = Some(format);
-        Ok(())
-    }
-
-    fn input_format(&self) -> Option<Format> {
-        self.format
-    }
-
-    fn process(&mut self, chunk: Chunk<'_>) -> Result<(), StreamError> {
-        if self.samples.len() >= self.limit {
-            return Err(StreamError::external("the tape has run out"));
-        }
-        self.samples.extend(chunk.samples().channel(0));
-        self.is_drained = chunk.is_end_of_stream();
-        Ok(())
-    }
-}
+use crate::tape::Tape;
 
 #[test]
 fn r15_a_timer_thread_runs_the_tree_into_a_sink_and_gives_it_back() {
-    let (engine, thread) = Engine::builder().run_into(Tape::new(usize::MAX), mono(), 100).unwrap();
+    let (engine, thread) = Engine::builder().run_into(Tape::default(), mono(), 100).unwrap();
     engine.play(sound((1..=5_000).map(|it| it as f32))).unwrap();
     engine.finish().unwrap();
     let (tape, result) = thread.join();
     let heard = tape.samples.iter().filter(|sample| **sample != 0.0);
     assert!(heard.copied().eq((1..=5_000).map(|it| it as f32)));
-    assert!(result.is_ok() && tape.is_drained);
+    assert!(result.is_ok() && tape.is_drained && tape.end_count == 1);
 }
 
 #[test]
 fn stopping_the_engine_fades_everything_out() {
-    let (engine, thread) = Engine::builder().run_into(Tape::new(usize::MAX), mono(), 64).unwrap();
+    let (engine, thread) = Engine::builder().run_into(Tape::default(), mono(), 64).unwrap();
     let voice = engine.play(sound([1.0; 10]).loops(Loops::Forever)).unwrap();
     while voice.position() <= Seconds::ZERO {
         thread::yield_now();
@@ -69,7 +32,8 @@ fn stopping_the_engine_fades_everything_out() {
 
 #[test]
 fn a_sink_that_fails_is_reported_to_every_handle() {
-    let (engine, thread) = Engine::builder().run_into(Tape::new(4_800), mono(), 100).unwrap();
+    let (engine, thread) =
+        Engine::builder().run_into(Tape::with_limit(4_800), mono(), 100).unwrap();
     let error = engine.play(sound([1.0]).loops(Loops::Forever)).and_then(|voice| voice.wait());
     assert_eq!(error.unwrap_err().to_string(), "the tape has run out");
     assert!(matches!(engine.check(), Err(EngineError::Failed(_))));
