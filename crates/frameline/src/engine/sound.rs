@@ -39,9 +39,9 @@ pub struct Sound {
     effects: Effects,
     clock: Option<Box<dyn Clock>>,
     options: SourceOptions,
-    speed: Option<Speed>,
-    /// Whether the options have a quality of their own, which the engine's must not replace.
-    has_quality: bool,
+    speed: Speed,
+    /// `None` takes the engine's.
+    quality: Option<Quality>,
 }
 
 enum Origin {
@@ -61,7 +61,7 @@ struct Cut {
     region: Option<Span>,
     loop_region: Option<Span>,
     loops: Option<Loops>,
-    settings: PlayerSettings,
+    is_reversed: bool,
 }
 
 /// A sound that is ready for a mixer.
@@ -98,7 +98,15 @@ impl Sound {
 
     fn new(origin: Origin) -> Self {
         let (effects, options) = Default::default();
-        Self { origin, cut: None, effects, clock: None, options, speed: None, has_quality: false }
+        Self {
+            origin,
+            cut: None,
+            effects,
+            clock: None,
+            options,
+            speed: Speed::NORMAL,
+            quality: None,
+        }
     }
 
     /// Starts at an exact time on the engine's timeline, which may lie between two frames. If that
@@ -139,12 +147,12 @@ impl Sound {
 
     /// Sets the speed, and with it the pitch: from 0 to 8. See also [`reversed`](Self::reversed).
     pub fn speed(self, speed: impl Into<Speed>) -> Self {
-        Self { speed: Some(speed.into()), ..self }
+        Self { speed: speed.into(), ..self }
     }
 
     /// Resamples at this quality, not the engine's.
     pub fn quality(self, quality: Quality) -> Self {
-        Self { options: self.options.quality(quality), has_quality: true, ..self }
+        Self { quality: Some(quality), ..self }
     }
 
     /// Adds a filter, an effect or a closure after those added before. It runs at the sound's own
@@ -168,7 +176,7 @@ impl Sound {
 
     /// Plays the region from its end to its start.
     pub fn reversed(self) -> Self {
-        self.recut(|cut| Cut { settings: cut.settings.reversed(true), ..cut })
+        self.recut(|cut| Cut { is_reversed: true, ..cut })
     }
 
     /// Repeats the region, or the [loop region](Self::loop_region), with no seam.
@@ -196,7 +204,7 @@ impl Sound {
         shared: &Shared,
         set_up: impl FnOnce(&mut Player) -> Result<(), EngineError>,
     ) -> Result<Built, EngineError> {
-        if self.speed.is_some_and(Speed::is_backwards) {
+        if self.speed.is_backwards() {
             return Err(EngineError::Unsupported(
                 "a sound cannot start at a negative speed: make it reversed instead",
             ));
@@ -240,15 +248,8 @@ impl Sound {
             ));
         }
         belongings._clock = self.clock.map(|clock| shared.clocks.lease(clock)).transpose()?;
-        let speed = self.speed.unwrap_or_default();
-        let speed = programme.as_ref().map_or(speed, |it| it.corrected(speed));
-        let mut options = self.options;
-        if self.speed.is_some() || speed != Speed::NORMAL {
-            options = options.speed(speed);
-        }
-        if !self.has_quality {
-            options = options.quality(shared.quality);
-        }
+        let speed = programme.as_ref().map_or(self.speed, |it| it.corrected(self.speed));
+        let options = self.options.speed(speed).quality(self.quality.unwrap_or(shared.quality));
         Ok(Built { stream: self.effects.apply(stream)?, options, belongings, programme })
     }
 }
@@ -275,7 +276,7 @@ impl Cut {
             };
             (start, end)
         };
-        let mut settings = self.settings;
+        let mut settings = PlayerSettings::new().reversed(self.is_reversed);
         if let Some(region) = self.region {
             settings = settings.region(frames(region));
         }

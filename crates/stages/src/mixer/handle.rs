@@ -2,7 +2,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, AtomicU64, Ordering, fence};
 
 use stream_core::{ReadableStream, StreamError};
-use timeline_core::{Instant, Seconds, TimelineRate};
+use timeline_core::{Seconds, TimelineRate};
 
 use super::drift::{DriftGauge, DriftStatus};
 use crate::resampler::Filters;
@@ -51,14 +51,14 @@ impl SourceHandle {
     /// timeline. A time before the last start, pause, seek or change of speed gives the place there.
     pub fn position_at(&self, time: Seconds) -> Seconds {
         let Course { time: since, position, speed } = self.0.course();
-        to_nanosecond(position + speed * (time.to_f64() - since).max(0.0))
+        Seconds::from_f64(position + speed * (time.to_f64() - since).max(0.0))
     }
 
     /// The time on the mixer's timeline from which the source has stood still, if it is paused or
     /// has finished.
     pub fn still_since(&self) -> Option<Seconds> {
         let Course { time, speed, .. } = self.0.course();
-        (speed == 0.0 && self.state() != SourceState::Playing).then(|| to_nanosecond(time))
+        (speed == 0.0 && self.state() != SourceState::Playing).then(|| Seconds::from_f64(time))
     }
 
     /// How the mixer is following the source's clock. It is `None` for a source on the mixer's own
@@ -71,10 +71,6 @@ impl SourceHandle {
     pub fn id(&self) -> u64 {
         self.0.facts.id
     }
-}
-
-fn to_nanosecond(seconds: f64) -> Seconds {
-    Instant::from_nanos((seconds * 1e9).round() as i64).into()
 }
 
 impl PartialEq for SourceHandle {

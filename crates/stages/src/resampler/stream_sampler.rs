@@ -34,7 +34,7 @@ pub(crate) struct StreamSampler {
     has_peeked: bool,
 }
 
-#[allow(dead_code, reason = "the stage uses a part, and the mixer the rest")]
+#[cfg_attr(not(feature = "mixer"), allow(dead_code, reason = "the mixer uses the rest"))]
 impl StreamSampler {
     /// A sampler at position 0, with the tables for `step` and room for `max_step`.
     pub(crate) fn new(
@@ -64,7 +64,8 @@ impl StreamSampler {
     }
 
     /// Where in the source the next output frame lies.
-    pub(crate) fn position(&self) -> Rational {
+    #[cfg(test)]
+    fn position(&self) -> Rational {
         self.sampler.cursor().position()
     }
 
