@@ -65,7 +65,6 @@ impl Input {
     }
 
     /// A copy of as much of `range` as the file has, made without enlarging the window.
-    #[cfg(any(feature = "aiff", feature = "caf", feature = "symphonia"))]
     pub(crate) fn copy(&mut self, range: std::ops::Range<u64>) -> io::Result<Vec<u8>> {
         let (mut copy, end) = (Vec::new(), range.end.min(self.len));
         for offset in (range.start..end).step_by(MAX_READ_LEN) {

@@ -10,6 +10,8 @@ mod fields;
 mod info;
 mod input;
 mod load;
+#[allow(dead_code, unused_imports, reason = "the containers are yet to call it")]
+mod metadata;
 #[cfg(feature = "symphonia")]
 mod packets;
 mod reader;
@@ -19,6 +21,7 @@ mod writer;
 
 pub use error::{FileError, FileErrorKind};
 pub use info::FileInfo;
+pub use metadata::{Cue, Loop, LoopDirection, Metadata, Picture, ReplayGain};
 pub use reader::{FileReader, PipeReader};
 pub use streamed::StreamedResource;
 pub use warning::{FileWarning, FileWarningKind};
