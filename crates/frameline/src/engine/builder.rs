@@ -83,6 +83,7 @@ impl EngineBuilder {
         let Self { master, capacity, quality, is_offline } = self;
         let (master, strips) =
             (master.build(format, capacity, false)?, Arc::new(Strips::default()));
+        let _housekeeper = Housekeeper::start(&strips)?;
 
         // The master gets its gain, pause and stop as any bus does: by being a mixer's source.
         let (fader, remote) = Mixer::with_remote(format, capacity.sources(1));
@@ -97,8 +98,6 @@ impl EngineBuilder {
         let shared =
             Shared { format, quality, capacity, is_offline, driver, counters, clocks, strips };
         let shared = Arc::new(shared);
-        let _housekeeper =
-            Housekeeper::start(shared.strips.clone()).inspect_err(|_| shared.driver.stop())?;
         let master = Bus::new(shared.clone(), seat, master.remote, master.levels);
         Ok((Engine { shared, master, levels, _housekeeper }, extra))
     }

@@ -1,29 +1,41 @@
 use std::sync::Arc;
-use std::sync::mpsc::{self, RecvTimeoutError, Sender};
-use std::thread;
-use std::time::Duration;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::{self, Thread};
 
 use super::EngineError;
 use super::strip::Strips;
 
-const INTERVAL: Duration = Duration::from_millis(10);
-
-/// The thread that frees what the audio thread is done with. It ends when this is dropped.
+/// The thread that frees what the audio thread is done with. It sleeps until a mixer wakes it, and
+/// ends when this is dropped.
 pub(super) struct Housekeeper {
-    _alive: Sender<()>,
+    thread: Thread,
+    is_dismissed: Arc<AtomicBool>,
 }
 
 impl Housekeeper {
-    pub(super) fn start(strips: Arc<Strips>) -> Result<Self, EngineError> {
-        let (alive, dropped) = mpsc::channel();
-        let work = move || {
-            while dropped.recv_timeout(INTERVAL) == Err(RecvTimeoutError::Timeout) {
+    /// Only mixers that are registered from now on wake it.
+    pub(super) fn start(strips: &Arc<Strips>) -> Result<Self, EngineError> {
+        let is_dismissed = Arc::new(AtomicBool::new(false));
+        let work = {
+            let (strips, is_dismissed) = (strips.clone(), is_dismissed.clone());
+            move || {
+                while !is_dismissed.load(Ordering::Acquire) {
+                    strips.tidy();
+                    thread::park();
+                }
                 strips.tidy();
             }
-            strips.tidy();
         };
-        let thread = thread::Builder::new().name("frameline housekeeping".into());
-        thread.spawn(work).map_err(EngineError::Thread)?;
-        Ok(Self { _alive: alive })
+        let builder = thread::Builder::new().name("frameline housekeeping".into());
+        let thread = builder.spawn(work).map_err(EngineError::Thread)?.thread().clone();
+        strips.housekeeper.get_or_init(|| thread.clone());
+        Ok(Self { thread, is_dismissed })
+    }
+}
+
+impl Drop for Housekeeper {
+    fn drop(&mut self) {
+        self.is_dismissed.store(true, Ordering::Release);
+        self.thread.unpark();
     }
 }

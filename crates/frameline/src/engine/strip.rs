@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::iter;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
+use std::thread::Thread;
 
 use stages::mixer::{
     Change, MixerError, MixerRemote, SourceHandle, SourceOptions, SourceState, When,
@@ -55,10 +56,12 @@ pub(super) struct Seat {
 pub(super) struct Strips {
     list: Mutex<Vec<Arc<Strip>>>,
     is_closed: AtomicBool,
+    pub(super) housekeeper: OnceLock<Thread>,
 }
 
 impl Strips {
     pub(super) fn register(&self, remote: MixerRemote, seat: Option<Seat>) -> Arc<Strip> {
+        let remote = self.housekeeper.get().cloned().into_iter().fold(remote, MixerRemote::waking);
         let books = Mutex::new(Books { remote, tenants: HashMap::new() });
         let strip = Arc::new(Strip { books, seat });
         lock(&self.list).push(strip.clone());

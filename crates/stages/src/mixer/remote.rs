@@ -1,6 +1,7 @@
 use std::fmt;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::thread::Thread;
 
 use rtrb::{Consumer, Producer, PushError, RingBuffer};
 use stream_core::{Decibels, Format, ReadableStream};
@@ -65,6 +66,7 @@ pub struct MixerRemote {
     outbox: Producer<Message>,
     finished: Consumer<Box<Edge>>,
     closed: Arc<AtomicBool>,
+    collector: Arc<OnceLock<Thread>>,
 }
 
 /// The mixer's end of the queues.
@@ -72,6 +74,23 @@ pub(super) struct Link {
     inbox: Consumer<Message>,
     finished: Producer<Box<Edge>>,
     closed: Arc<AtomicBool>,
+    /// Last, so that the thread which its drop wakes finds the queues abandoned.
+    collector: Collector,
+}
+
+/// The thread that takes finished sources, if it has asked to be woken.
+struct Collector(Arc<OnceLock<Thread>>);
+
+impl Collector {
+    fn wake(&self) {
+        self.0.get().inspect(|thread| thread.unpark());
+    }
+}
+
+impl Drop for Collector {
+    fn drop(&mut self) {
+        self.wake();
+    }
 }
 
 pub(super) enum Message {
@@ -84,10 +103,14 @@ pub(super) fn connect(desk: Desk, capacity: Capacity) -> (MixerRemote, Link) {
     let (outbox, inbox) = RingBuffer::new(capacity.source_count + capacity.command_count);
     let (finished_in, finished_out) = RingBuffer::new(capacity.source_count);
     let closed = Arc::new(AtomicBool::new(false));
-    (
-        MixerRemote { desk, outbox, finished: finished_out, closed: closed.clone() },
-        Link { inbox, finished: finished_in, closed },
-    )
+    let link = Link {
+        inbox,
+        finished: finished_in,
+        closed: closed.clone(),
+        collector: Collector(Arc::default()),
+    };
+    let collector = link.collector.0.clone();
+    (MixerRemote { desk, outbox, finished: finished_out, closed, collector }, link)
 }
 
 impl MixerRemote {
@@ -162,6 +185,17 @@ impl MixerRemote {
         Some(self.desk.dismiss(self.finished.pop().ok()?))
     }
 
+    /// Has the mixer [unpark](Thread::unpark) `thread` whenever a source can be
+    /// [taken](Self::take_finished), and when the mixer is dropped. That never makes it wait.
+    ///
+    /// # Panics
+    /// If it already wakes a thread.
+    #[must_use]
+    pub fn waking(self, thread: Thread) -> Self {
+        assert!(self.collector.set(thread).is_ok(), "a mixer can wake only one thread");
+        self
+    }
+
     /// Says that no more sources will be added, so the mixer ends with the last one that it has.
     pub fn close(&mut self) {
         self.closed.store(true, Ordering::Release);
@@ -216,6 +250,8 @@ impl Link {
     }
 
     pub(super) fn send_back(&mut self, edge: Box<Edge>) -> Result<(), Box<Edge>> {
-        self.finished.push(edge).map_err(|PushError::Full(edge)| edge)
+        self.finished.push(edge).map_err(|PushError::Full(edge)| edge)?;
+        self.collector.wake();
+        Ok(())
     }
 }
