@@ -6,15 +6,15 @@ use crate::process::{Run, cargo};
 use crate::workspace::Metadata;
 use crate::{Result, system};
 
-pub(crate) fn compare(rows: &[&str]) -> Result {
-    use system::{FFMPEG, GNU_TIME, PKG_CONFIG, SOX, SOXR_HEADERS};
-    system::provide(&[PKG_CONFIG, SOXR_HEADERS, SOX, FFMPEG, GNU_TIME])?;
+pub(crate) fn compare(arguments: &[&str]) -> Result {
+    use system::{FFMPEG, GNU_TIME, OPENAL_SOFT, PKG_CONFIG, SOX, SOXR_HEADERS};
+    system::provide(&[PKG_CONFIG, SOXR_HEADERS, OPENAL_SOFT, SOX, FFMPEG, GNU_TIME])?;
     // One build for both programs, so that they share their libraries and lie side by side.
     cargo("build --release --no-default-features --features benches/peers")
         .args(["--package", "benches", "--bin", "compare"])
         .args(["--package", "frameline-cli", "--bin", "frameline"])
         .run()?;
-    Command::new(Metadata::of_workspace()?.program("release/compare")).args(rows).run()
+    Command::new(Metadata::of_workspace()?.program("release/compare")).args(arguments).run()
 }
 
 pub(crate) fn plots() -> Result {

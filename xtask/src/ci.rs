@@ -27,7 +27,7 @@ const STEPS: [Step; 9] = [
 
 const EVERYTHING: &str =
     "--locked --workspace --all-targets --features benches/peers,benches/plots";
-const WITHOUT_PEERS: &str = "--locked --workspace --exclude benches";
+const WITHOUT_PEERS: &str = "--locked --workspace --exclude benches --exclude openal-loopback";
 
 /// Runs the `chosen` steps, or all. A failure does not stop the later ones.
 pub(crate) fn run(chosen: &[&str]) -> Result {

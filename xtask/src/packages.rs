@@ -119,8 +119,7 @@ impl Scratch {
     /// Packages every published crate, and gives the name and directory of each, unpacked.
     fn unpack_archives(&self, clone: &Path) -> Result<Vec<(String, PathBuf)>> {
         // Cargo's own verification is left out, as all of it is built below.
-        let package = "package --workspace --exclude xtask --exclude benches --no-verify";
-        self.cargo(package).current_dir(clone).run()?;
+        self.cargo("package --no-verify").current_dir(clone).run()?;
         let unpacked = self.0.join("unpacked");
         fs::create_dir(&unpacked)?;
 

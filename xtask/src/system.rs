@@ -34,6 +34,11 @@ pub(crate) const SOXR_HEADERS: Need = Need {
     is_met: || output_of("pkg-config --exists soxr").is_some(),
     packages: ["libsoxr-dev", "soxr-devel", "libsoxr", "libsoxr"],
 };
+pub(crate) const OPENAL_SOFT: Need = Need {
+    what: "OpenAL Soft",
+    is_met: || output_of("pkg-config --exists openal").is_some(),
+    packages: ["libopenal-dev", "openal-soft-devel", "openal", "openal-soft"],
+};
 pub(crate) const SOX: Need = Need {
     what: "SoX with all its formats",
     is_met: || output_of("sox --help").is_some_and(|help| help.contains(" mp3 ")),

@@ -9,7 +9,7 @@ use crate::workspace::Metadata;
 const DEVICE: [&str; 3] = ["io-cpal", "cpal", "alsa"];
 const DECODERS: [&str; 3] = ["io-file", "hound", "symphonia"];
 const FFT: [&str; 2] = ["realfft", "rustfft"];
-const PEERS: [&str; 6] = ["criterion", "kira", "resampler", "rodio", "rubato", "soxr"];
+const PEERS: [&str; 6] = ["criterion", "firewheel", "kira", "resampler", "rubato", "soxr"];
 
 const FEATURES_THAT_NEED_AN_FFT: [&str; 1] = ["convolver"];
 

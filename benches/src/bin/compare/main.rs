@@ -1,20 +1,40 @@
 //! Times Frameline beside its peers, and prints a Markdown table. `cargo xtask bench` runs it.
 //!
-//! Arguments choose the rows whose names start with them. The `frameline` command has to lie beside
-//! this program.
+//! The `frameline` command has to lie beside this program.
 
+mod chart;
 mod command;
+mod growth;
 mod limits;
-mod mixing;
 mod race;
 mod resampling;
 mod table;
+mod voices;
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use benches::Result;
+use clap::Parser;
 
 use crate::table::Line;
+
+/// Times Frameline beside its peers.
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask bench")]
+struct Arguments {
+    /// Run only the rows with these names, or else those whose names start so
+    rows: Vec<String>,
+    /// Draw the scenes of `voices` that were run into this SVG file
+    #[arg(long, value_name = "FILE")]
+    chart: Option<PathBuf>,
+    /// Run only the contenders whose names contain this, as for a profile: `default` is Frameline
+    /// as it comes
+    #[arg(long, value_name = "NAME")]
+    only: Option<String>,
+    #[command(flatten, next_help_heading = "Options for `voices` and `job`")]
+    scene: voices::Options,
+}
 
 /// One piece of work, and how to get its lines of the table.
 struct Row {
@@ -29,28 +49,47 @@ impl Row {
 }
 
 fn main() -> ExitCode {
-    let prefixes: Vec<String> = std::env::args().skip(1).collect();
-    let rows = [resampling::rows(), limits::rows(), mixing::rows(), command::rows()];
-    let mut rows: Vec<Row> = rows.into_iter().flatten().collect();
-    if let Some(unknown) =
-        prefixes.iter().find(|it| !rows.iter().any(|row| row.name.starts_with(*it)))
-    {
-        let names: Vec<&str> = rows.iter().map(|row| row.name.as_str()).collect();
+    let Arguments { rows: wanted, chart, only, scene } = Arguments::parse();
+    race::admit_only(only);
+    let rows = [
+        voices::rows(scene),
+        growth::rows(scene),
+        resampling::rows(),
+        limits::rows(),
+        command::rows(),
+    ];
+    let rows: Vec<Row> = rows.into_iter().flatten().collect();
+    let names: Vec<&str> = rows.iter().map(|row| row.name.as_str()).collect();
+    let selects = |wanted: &str, name: &str| match names.contains(&wanted) {
+        true => name == wanted,
+        false => name.starts_with(wanted),
+    };
+    if let Some(unknown) = wanted.iter().find(|it| !names.iter().any(|name| selects(it, name))) {
         eprintln!("error: no row starts with `{unknown}`. The rows are: {}", names.join(", "));
         return ExitCode::from(2);
     }
-    rows.retain(|row| prefixes.is_empty() || prefixes.iter().any(|it| row.name.starts_with(it)));
+    let is_wanted =
+        |row: &&Row| wanted.is_empty() || wanted.iter().any(|it| selects(it, &row.name));
 
     table::print_head();
-    let mut exit_code = ExitCode::SUCCESS;
-    for row in rows {
+    let (mut exit_code, mut bars) = (ExitCode::SUCCESS, Vec::new());
+    let mut fail = |what: &dyn std::fmt::Display, error| {
+        eprintln!("error: {what}: {error}");
+        exit_code = ExitCode::FAILURE;
+    };
+    for row in rows.iter().filter(is_wanted) {
         match (row.run)() {
-            Ok(lines) => table::print_row(&row.name, &lines),
-            Err(error) => {
-                eprintln!("error: {}: {error}", row.name);
-                exit_code = ExitCode::FAILURE;
+            Ok(lines) => {
+                table::print_row(&row.name, &lines);
+                bars.extend(lines.into_iter().filter_map(|line| line.bar));
             }
+            Err(error) => fail(&row.name, error),
         }
+    }
+    if let Some(path) = chart
+        && let Err(error) = chart::write(&path, &bars)
+    {
+        fail(&path.display(), error);
     }
     exit_code
 }

@@ -1,5 +1,6 @@
 //! Contenders take turns, so that a change in the machine's pace falls on all of them alike.
 
+use std::sync::OnceLock;
 use std::time::Instant;
 
 use benches::Result;
@@ -14,6 +15,35 @@ pub(crate) enum Role {
     Peer,
     /// Shown with its ratio, but neither judged nor raced against.
     Guest,
+}
+
+impl Role {
+    /// Adds the ratio and the verdict to `line`, if any peer ran.
+    pub(crate) fn judge(self, line: Line, cost: f64, to_beat: Option<f64>) -> Line {
+        match (self, to_beat) {
+            (Self::Ours(target), Some(to_beat)) => line.with_ratio_from(to_beat / cost, target),
+            (Self::Guest, Some(to_beat)) => Line { ratio: Some(to_beat / cost), ..line },
+            (Self::Peer, _) | (_, None) => line,
+        }
+    }
+}
+
+static ONLY: OnceLock<Option<String>> = OnceLock::new();
+
+/// Keeps every contender whose name lacks `part` out of all races.
+pub(crate) fn admit_only(part: Option<String>) {
+    ONLY.get_or_init(|| part.map(|part| part.to_lowercase()));
+}
+
+fn is_admitted(name: &str) -> bool {
+    ONLY.get().and_then(Option::as_ref).is_none_or(|part| name.to_lowercase().contains(part))
+}
+
+/// It is an error if nobody is left.
+pub(crate) fn admitted<T>(mut all: Vec<T>, name: impl Fn(&T) -> &str) -> Result<Vec<T>> {
+    let names = all.iter().map(&name).collect::<Vec<_>>().join("; ");
+    all.retain(|it| is_admitted(name(it)));
+    if all.is_empty() { Err(format!("`--only` matches none of: {names}").into()) } else { Ok(all) }
 }
 
 /// Does the work once, and gives its cost.
@@ -74,19 +104,14 @@ pub(crate) fn race(
     round_count: usize,
     unit: &str,
 ) -> Result<Vec<Line>> {
+    let contenders = admitted(contenders, |it| &it.name)?;
     let (entries, mut turns): (Vec<_>, Vec<_>) =
         contenders.into_iter().map(|it| ((it.name, it.role, it.quality), it.turn)).unzip();
     let costs = best_of(round_count, &mut turns)?;
     let of_peers = entries.iter().zip(&costs).filter(|((_, role, _), _)| *role == Role::Peer);
-    let to_beat = of_peers.map(|(_, cost)| *cost).reduce(f64::min).ok_or("no peer ran")?;
+    let to_beat = of_peers.map(|(_, cost)| *cost).reduce(f64::min);
     let line = |((contender, role, quality), cost): ((String, Role, String), f64)| {
-        let ratio = to_beat / cost;
-        let target = match role {
-            Role::Ours(target) => Some((format!("≥ {target}x"), ratio >= target)),
-            Role::Peer | Role::Guest => None,
-        };
-        let ratio = (role != Role::Peer).then_some(ratio);
-        Line { contender, figure: figure(cost, unit), quality, ratio, target }
+        role.judge(Line { quality, ..Line::new(contender, figure(cost, unit)) }, cost, to_beat)
     };
     Ok(entries.into_iter().zip(costs).map(line).collect())
 }

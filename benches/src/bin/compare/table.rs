@@ -1,5 +1,7 @@
 use stages::simd::VectorLevel;
 
+use crate::chart::Bar;
+
 #[derive(Default)]
 pub(crate) struct Line {
     pub(crate) contender: String,
@@ -8,11 +10,19 @@ pub(crate) struct Line {
     pub(crate) ratio: Option<f64>,
     /// The target, and whether it was met.
     pub(crate) target: Option<(String, bool)>,
+    pub(crate) bar: Option<Bar>,
 }
 
 impl Line {
     pub(crate) fn new(contender: impl Into<String>, figure: String) -> Self {
         Self { contender: contender.into(), figure, ..Self::default() }
+    }
+
+    /// With a ratio that should be no less than `target`.
+    pub(crate) fn with_ratio_from(self, ratio: f64, target: f64) -> Self {
+        Self {
+            ratio: Some(ratio), target: Some((format!("≥ {target}x"), ratio >= target)), ..self
+        }
     }
 
     /// With a ratio that should be no more than `limit`.
@@ -39,7 +49,8 @@ pub(crate) fn print_head() {
 }
 
 pub(crate) fn print_row(name: &str, lines: &[Line]) {
-    for (index, Line { contender, figure, quality, ratio, target }) in lines.iter().enumerate() {
+    for (index, Line { contender, figure, quality, ratio, target, .. }) in lines.iter().enumerate()
+    {
         let name = if index == 0 { format!("`{name}`") } else { String::new() };
         let ratio = ratio.map(|ratio| format!("{ratio:.2}x")).unwrap_or_default();
         let target = match target {
