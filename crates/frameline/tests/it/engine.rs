@@ -1,17 +1,30 @@
 //! The engine with no device. Its output is at 48 kHz here.
 
 mod buses;
+mod controls;
 mod drivers;
 mod endings;
 #[cfg(feature = "file")]
+mod file_handles;
+#[cfg(feature = "file")]
 mod files;
 mod real_time;
+mod settings;
+mod speeds;
 mod voices;
+
+use std::ops::Range;
 
 use frameline::sample_resource::PlanarResource;
 use frameline::{Engine, EngineBuilder, Format, Renderer, Seconds, Sound};
 
 const RATE: u32 = 48_000;
+/// The frames in the 5 ms that hide a click.
+const FADE: usize = 240;
+/// How far a ramp of 100 ms or more may stray from its curve: -80 dB.
+const RAMP_ERROR: f64 = 1e-4;
+/// What rounding to `f32` may do to a steady gain.
+const ROUNDING: f64 = 1e-6;
 
 fn at(frame: i64) -> Seconds {
     Seconds::from_frames(frame, RATE)
@@ -42,6 +55,24 @@ fn render(renderer: &mut Renderer, frame_count: usize) -> Vec<f32> {
     let mut output = vec![f32::NAN; frame_count * renderer.format().channel_count()];
     renderer.render_interleaved(&mut output).unwrap();
     output
+}
+
+/// The left and the right channel of interleaved samples.
+fn sides(samples: &[f32]) -> [Vec<f32>; 2] {
+    [0, 1].map(|side| samples.iter().copied().skip(side).step_by(2).collect())
+}
+
+/// Checks each sample of `frames` against `model`, which is given the frame's number.
+#[track_caller]
+fn assert_near(samples: &[f32], frames: Range<usize>, error: f64, model: impl Fn(f64) -> f64) {
+    let miss = |frame: &usize| (f64::from(samples[*frame]) - model(*frame as f64)).abs();
+    let worst = frames.max_by(|one, other| miss(one).total_cmp(&miss(other))).unwrap();
+    assert!(
+        miss(&worst) <= error,
+        "frame {worst}: {}, not {}",
+        samples[worst],
+        model(worst as f64)
+    );
 }
 
 /// Compiles only if handles and errors can cross threads.

@@ -1,10 +1,12 @@
 //! The mixer. Its output is at 48 kHz here, so the fades that hide clicks last 240 frames.
 
+mod handles;
 mod levels;
 mod orders;
 mod placement;
 mod pools;
 mod random;
+mod remote;
 mod sources;
 mod transport;
 

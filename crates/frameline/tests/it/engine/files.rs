@@ -6,7 +6,7 @@ use frameline::{AudioFile, Change, SampleEncoding};
 
 use super::*;
 
-fn write_counter(path: &Path, frame_count: usize) {
+pub(super) fn write_counter(path: &Path, frame_count: usize) {
     let samples: Vec<f32> = (0..frame_count).map(|frame| frame as f32).collect();
     let mut writer = WavWriter::create(path, mono(), WavOptions::new(SampleEncoding::F32)).unwrap();
     writer.write(Samples::from_planar(&samples, 1)).unwrap();
