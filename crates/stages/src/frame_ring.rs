@@ -13,6 +13,7 @@ use std::sync::atomic::{AtomicI64, AtomicU32, AtomicU64, fence};
 
 pub(crate) use reader::RingReader;
 use stream_core::{Format, LimitError, PacketTags};
+use timeline_core::SeqCount;
 
 /// Stands for a frame that is not known. It lies before all others.
 const UNSET: i64 = i64::MIN;
@@ -23,8 +24,8 @@ struct Ring {
     slots: Box<[Slot]>,
     /// The bits of each channel's samples, one channel after the other.
     samples: Box<[AtomicU32]>,
-    /// Grows at the start and at the end of each clearing, so it is odd during one.
-    epoch: AtomicU64,
+    /// Guards against a clearing, after which frame numbers may come again.
+    clearings: SeqCount,
     /// The span that has been written or declared silent. Only its last frames are still held.
     start: AtomicI64,
     end: AtomicI64,
@@ -101,7 +102,7 @@ impl RingWriter {
             format,
             slots: (0..capacity).map(slot).collect(),
             samples: (0..capacity * format.channel_count()).map(|_| AtomicU32::new(0)).collect(),
-            epoch: AtomicU64::new(0),
+            clearings: SeqCount::default(),
             start: AtomicI64::new(UNSET),
             end: AtomicI64::new(UNSET),
             claimed_end: AtomicI64::new(UNSET),
@@ -168,15 +169,14 @@ impl RingWriter {
     /// Forgets all that was written, so that writing may start again anywhere.
     pub(crate) fn clear(&mut self) {
         let (ring, Some(written)) = (&*self.ring, self.written()) else { return };
-        ring.epoch.fetch_add(1, Relaxed);
-        fence(Release);
-        for (_, slot) in ring.slots(written.start.max(ring.oldest(written.end))..written.end) {
-            slot.frame.store(UNSET, Relaxed);
-        }
-        for frame in [&ring.start, &ring.end, &ring.claimed_end] {
-            frame.store(UNSET, Relaxed);
-        }
-        ring.epoch.fetch_add(1, Release);
+        ring.clearings.write(|_| {
+            for (_, slot) in ring.slots(written.start.max(ring.oldest(written.end))..written.end) {
+                slot.frame.store(UNSET, Relaxed);
+            }
+            for frame in [&ring.start, &ring.end, &ring.claimed_end] {
+                frame.store(UNSET, Relaxed);
+            }
+        });
     }
 
     /// Says where the stream will end, if that is known.

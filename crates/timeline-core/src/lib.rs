@@ -10,6 +10,8 @@ mod function;
 mod rate;
 mod rational;
 mod recovery;
+#[cfg(target_has_atomic = "64")]
+mod seq_lock;
 #[cfg(feature = "std")]
 mod shared_clock;
 mod time;
@@ -23,6 +25,10 @@ pub use function::TimelineFunction;
 pub use rate::{Rounding, TimelineRate};
 pub use rational::{ParseRationalError, Rational};
 pub use recovery::{ClockObservation, ClockRecovery};
+// For the other Frameline crates, and no part of the API.
+#[cfg(target_has_atomic = "64")]
+#[doc(hidden)]
+pub use seq_lock::{SeqCount, SeqLock};
 #[cfg(feature = "std")]
 pub use shared_clock::{ClockPublisher, SharedClock};
 pub use time::{Instant, Seconds};

@@ -1,22 +1,12 @@
-use core::sync::atomic::{AtomicU64, Ordering, fence};
 use std::sync::Arc;
 
 use crate::{
-    Clock, ClockId, ClockSnapshot, Instant, MonotonicClock, Rational, TimelineFunction,
+    Clock, ClockId, ClockSnapshot, Instant, MonotonicClock, Rational, SeqLock, TimelineFunction,
     TimelineRate,
 };
 
-const SLOT_COUNT: u64 = 4;
-
 /// A [`TimelineFunction`] as plain numbers.
 type Words = [u64; 6];
-
-/// Snapshots go into the slots in turn, so the latest is whole even while the next is half written.
-#[derive(Debug, Default)]
-struct Slots {
-    latest: AtomicU64,
-    words: [[AtomicU64; 6]; SLOT_COUNT as usize],
-}
 
 /// Shares a clock with other threads. Publishing never allocates, locks or waits.
 ///
@@ -45,13 +35,13 @@ pub struct ClockPublisher {
 #[derive(Clone, Debug)]
 pub struct SharedClock {
     id: ClockId,
-    slots: Arc<Slots>,
+    words: Arc<SeqLock<6>>,
 }
 
 impl ClockPublisher {
     /// Shares the clock that `first` describes.
     pub fn new(first: ClockSnapshot) -> Self {
-        let mut publisher = Self { clock: SharedClock { id: first.id(), slots: Arc::default() } };
+        let mut publisher = Self { clock: SharedClock { id: first.id(), words: Arc::default() } };
         publisher.publish(first);
         publisher
     }
@@ -63,14 +53,7 @@ impl ClockPublisher {
 
     /// Makes the clock run as `snapshot` says. It keeps the id of the first snapshot.
     pub fn publish(&mut self, snapshot: ClockSnapshot) {
-        let slots = &*self.clock.slots;
-        let next = slots.latest.load(Ordering::Relaxed) + 1;
-        // A reader that sees any of these words then also sees how far `latest` had come.
-        fence(Ordering::Release);
-        for (slot, word) in slots.at(next).iter().zip(to_words(snapshot.monotonic_to_clock())) {
-            slot.store(word, Ordering::Relaxed);
-        }
-        slots.latest.store(next, Ordering::Release);
+        self.clock.words.write(to_words(snapshot.monotonic_to_clock()));
     }
 }
 
@@ -80,26 +63,12 @@ impl Clock for SharedClock {
     }
 
     fn snapshot(&self) -> ClockSnapshot {
-        // This goes round again only if three snapshots were published during six loads.
-        loop {
-            let version = self.slots.latest.load(Ordering::Acquire);
-            let words = self.slots.at(version).each_ref().map(|word| word.load(Ordering::Relaxed));
-            fence(Ordering::Acquire);
-            if self.slots.latest.load(Ordering::Relaxed) - version < SLOT_COUNT - 1 {
-                let function = from_words(words).unwrap_or(TimelineFunction::IDENTITY);
-                return ClockSnapshot::new(self.id, function);
-            }
-        }
+        let function = from_words(self.words.read()).unwrap_or(TimelineFunction::IDENTITY);
+        ClockSnapshot::new(self.id, function)
     }
 
     fn id(&self) -> ClockId {
         self.id
-    }
-}
-
-impl Slots {
-    fn at(&self, version: u64) -> &[AtomicU64; 6] {
-        &self.words[(version % SLOT_COUNT) as usize]
     }
 }
 

@@ -76,20 +76,23 @@ impl RingReader {
     }
 
     pub(crate) fn find(&mut self, frames: Range<i64>) -> Found {
-        let epoch = self.ring.epoch.load(Acquire);
-        let final_end = self.final_end().unwrap_or(i64::MAX);
-        let (Some(end), Some(start)) = (self.written_end(), known(&self.ring.start)) else {
+        let found = self.ring.clearings.try_read(|| self.ring.find(frames, &mut self.buffer));
+        found.unwrap_or_default()
+    }
+}
+
+impl Ring {
+    fn find(&self, frames: Range<i64>, buffer: &mut AudioBuffer) -> Found {
+        let final_end = known(&self.final_end).unwrap_or(i64::MAX);
+        let (Some(end), Some(start)) = (known(&self.end), known(&self.start)) else {
             return Found::default();
         };
         let (first, last) = (frames.start.max(start), frames.end.min(end));
-        let mut held = first.max(self.ring.oldest(end));
+        let mut held = first.max(self.oldest(end));
         loop {
-            let audio = self.copy_first_audio(held..last);
+            let audio = self.copy_first_audio(held..last, buffer);
             fence(Acquire);
-            let oldest = self.ring.oldest(self.ring.claimed_end.load(Acquire));
-            if epoch % 2 == 1 || epoch != self.ring.epoch.load(Relaxed) {
-                return Found::default();
-            }
+            let oldest = self.oldest(self.claimed_end.load(Acquire));
             if oldest <= held || held >= last {
                 let unwritten = match audio {
                     Some(_) => 0..0,
@@ -103,17 +106,20 @@ impl RingReader {
     }
 
     /// Copies the first run of frames that are in their slots and have the same tags.
-    fn copy_first_audio(&mut self, frames: Range<i64>) -> Option<(Range<i64>, PacketTags)> {
-        let ring = &*self.ring;
-        let mut slots = ring.slots(frames);
+    fn copy_first_audio(
+        &self,
+        frames: Range<i64>,
+        buffer: &mut AudioBuffer,
+    ) -> Option<(Range<i64>, PacketTags)> {
+        let mut slots = self.slots(frames);
         let (first, slot) = slots.find(|(frame, slot)| slot.frame.load(Relaxed) == *frame)?;
         let tags = slot.tags.load(Relaxed);
-        let rest = slots.take(self.buffer.frame_count() - 1).take_while(|(frame, slot)| {
+        let rest = slots.take(buffer.frame_count() - 1).take_while(|(frame, slot)| {
             slot.frame.load(Relaxed) == *frame && slot.tags.load(Relaxed) == tags
         });
         let frame_count = 1 + rest.count();
-        for (index, dest) in self.buffer.slice_mut(..frame_count).channels_mut().enumerate() {
-            let [head, tail] = ring.samples(index, first, frame_count);
+        for (index, dest) in buffer.slice_mut(..frame_count).channels_mut().enumerate() {
+            let [head, tail] = self.samples(index, first, frame_count);
             let (dest_head, dest_tail) = dest.split_at_mut(head.len());
             for (dest, source) in [(dest_head, head), (dest_tail, tail)] {
                 dest.iter_mut().zip(source).for_each(|(x, s)| *x = f32::from_bits(s.load(Relaxed)));
