@@ -29,6 +29,18 @@ const EVERYTHING: &str =
     "--locked --workspace --all-targets --features benches/peers,benches/plots";
 const WITHOUT_PEERS: &str = "--locked --workspace --exclude benches --exclude openal-loopback";
 
+/// What the checks and the tests need of the system.
+pub(crate) const NEEDS: &[system::Need] = &[
+    system::PKG_CONFIG,
+    system::ALSA_HEADERS,
+    system::SOXR_HEADERS,
+    system::SOX,
+    system::FFMPEG,
+    system::RECORDED_VOICES,
+    system::PULSEAUDIO,
+    system::ALSA_PULSE_PLUGIN,
+];
+
 /// Runs the `chosen` steps, or all. A failure does not stop the later ones.
 pub(crate) fn run(chosen: &[&str]) -> Result {
     let names = STEPS.map(|(name, _)| name);
@@ -37,16 +49,7 @@ pub(crate) fn run(chosen: &[&str]) -> Result {
             format!("there is no step `{unknown}`: choose from {}", names.join(", ")).into()
         );
     }
-    system::provide(&[
-        system::PKG_CONFIG,
-        system::ALSA_HEADERS,
-        system::SOXR_HEADERS,
-        system::SOX,
-        system::FFMPEG,
-        system::RECORDED_VOICES,
-        system::PULSEAUDIO,
-        system::ALSA_PULSE_PLUGIN,
-    ])?;
+    system::provide(NEEDS)?;
 
     let mut failures = Vec::new();
     for (name, step) in STEPS.iter().filter(|(name, _)| chosen.is_empty() || chosen.contains(name))
@@ -62,7 +65,7 @@ pub(crate) fn run(chosen: &[&str]) -> Result {
 }
 
 /// An error that lists the `problems`, if there are any.
-fn all_clear(problems: &[String]) -> Result {
+pub(crate) fn all_clear(problems: &[String]) -> Result {
     if problems.is_empty() { Ok(()) } else { Err(problems.join("\n").into()) }
 }
 
@@ -72,14 +75,21 @@ fn build_docs() -> Result {
         .run()
 }
 
-/// Examples named `play_*` need a device, and are only built.
 fn run_examples() -> Result {
     cargo(&format!("build {WITHOUT_PEERS} --examples")).run()?;
-    let (metadata, scratch) = (Metadata::of_workspace()?, tempfile::tempdir()?);
-    let failures =
-        metadata.examples().filter(|name| !name.starts_with("play_")).filter_map(|name| {
-            let example = metadata.program(&format!("debug/examples/{name}"));
-            Command::new(example).current_dir(&scratch).run().err().map(|error| error.to_string())
-        });
+    let metadata = Metadata::of_workspace()?;
+    run_built_examples(&metadata, metadata.examples())
+}
+
+/// Examples named `play_*` need a device, and are only built.
+pub(crate) fn run_built_examples<'a>(
+    metadata: &Metadata,
+    names: impl Iterator<Item = &'a str>,
+) -> Result {
+    let scratch = tempfile::tempdir()?;
+    let failures = names.filter(|name| !name.starts_with("play_")).filter_map(|name| {
+        let example = metadata.program(&format!("debug/examples/{name}"));
+        Command::new(example).current_dir(&scratch).run().err().map(|error| error.to_string())
+    });
     all_clear(&failures.collect::<Vec<_>>())
 }

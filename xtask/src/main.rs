@@ -2,6 +2,7 @@
 
 mod bench;
 mod ci;
+mod compat;
 mod demo;
 mod packages;
 mod process;
@@ -17,9 +18,10 @@ Usage: cargo xtask TASK
 
   ci [STEP]...      Run every check, or only the steps named
   demo [--no-play]  Mix a few clips with a release build, and play the result
-  bench [ROW]...    Time Frameline beside its peers: every row, or those whose names start so
+  bench [ROW]...    Time Frameline beside its peers: every row, or those named. See its --help
   plots             Draw each quality's response and sweep into docs/
   soak [ARG]...     Simulate a day of clock drift
+  compat [PART]...  Check the release's API, tests and examples against today's crates
   packages          Install the last commit from git and from its archives, and use both";
 
 fn main() -> ExitCode {
@@ -32,6 +34,7 @@ fn main() -> ExitCode {
         ["bench", ref rows @ ..] => bench::compare(rows),
         ["plots"] => bench::plots(),
         ["soak", ref options @ ..] => bench::soak(options),
+        ["compat", ref parts @ ..] => compat::run(parts),
         ["packages"] => packages::run(),
         ["help" | "--help" | "-h"] => {
             println!("{USAGE}");

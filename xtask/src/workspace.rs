@@ -17,7 +17,13 @@ pub(crate) struct Metadata(Value);
 impl Metadata {
     /// The workspace's own packages.
     pub(crate) fn of_workspace() -> Result<Self> {
-        Ok(Self(cargo("metadata --format-version 1 --no-deps").read()?.parse()?))
+        Self::of_workspace_in(root())
+    }
+
+    /// The packages of the workspace in `directory`.
+    pub(crate) fn of_workspace_in(directory: &Path) -> Result<Self> {
+        let mut command = cargo("metadata --format-version 1 --no-deps");
+        Ok(Self(command.current_dir(directory).read()?.parse()?))
     }
 
     /// The package in `directory`, and all that it depends on.
@@ -27,6 +33,11 @@ impl Metadata {
 
     pub(crate) fn packages(&self) -> impl Iterator<Item = &Value> {
         self.0["packages"].as_array().into_iter().flatten()
+    }
+
+    pub(crate) fn package(&self, name: &str) -> Result<&Value> {
+        let package = self.packages().find(|package| package["name"] == name);
+        Ok(package.ok_or_else(|| format!("there is no package `{name}`"))?)
     }
 
     /// The path of a program under the target directory, such as `release/frameline`.
@@ -39,10 +50,12 @@ impl Metadata {
     }
 
     pub(crate) fn features_of(&self, name: &str) -> Result<Vec<&str>> {
-        let package = self.packages().find(|package| package["name"] == name);
-        let features = package.and_then(|package| package["features"].as_object());
-        let features = features.ok_or_else(|| format!("there is no package `{name}`"))?;
-        Ok(features.keys().map(String::as_str).filter(|name| *name != "default").collect())
+        let features = self.package(name)?["features"].as_object().into_iter();
+        Ok(features
+            .flat_map(|all| all.keys())
+            .map(String::as_str)
+            .filter(|name| *name != "default")
+            .collect())
     }
 
     pub(crate) fn examples(&self) -> impl Iterator<Item = &str> {

@@ -1,0 +1,13 @@
+//! The release's tests that pin a result which has since been corrected.
+
+/// A test that no longer passes, and should not.
+pub(super) struct Corrected {
+    pub(super) package: &'static str,
+    /// Its whole name, as `cargo test` prints it.
+    pub(super) test: &'static str,
+    /// What the release gave, and why today's result is the right one.
+    pub(super) reason: &'static str,
+}
+
+/// Each has to fail, so that the list holds nothing stale.
+pub(super) const CORRECTED: &[Corrected] = &[];
