@@ -36,6 +36,7 @@ pub(crate) const NEEDS: &[system::Need] = &[
     system::SOXR_HEADERS,
     system::SOX,
     system::FFMPEG,
+    system::FLAC,
     system::RECORDED_VOICES,
     system::PULSEAUDIO,
     system::ALSA_PULSE_PLUGIN,

@@ -49,6 +49,11 @@ pub(crate) const FFMPEG: Need = Need {
     is_met: || output_of("ffmpeg -version").is_some(),
     packages: ["ffmpeg", "ffmpeg-free", "ffmpeg", "ffmpeg"],
 };
+pub(crate) const FLAC: Need = Need {
+    what: "the `flac` command",
+    is_met: || output_of("flac --version").is_some(),
+    packages: ["flac", "flac", "flac", "flac"],
+};
 pub(crate) const GNU_TIME: Need = Need {
     what: "GNU time",
     is_met: || output_of("time --version").is_some(),

@@ -1,107 +1,128 @@
 //! Finding the audio in a file, by its content.
 //!
-//! A container's parser says what the audio is and where its bytes lie. It decodes nothing.
+//! A container's parser says what the audio is and where its bytes and its tags lie. It reads one
+//! file, and tells where that ends, since another may have been joined to it.
 
 #[cfg(feature = "aiff")]
 mod aiff;
-#[cfg(any(feature = "aiff", feature = "caf"))]
+#[cfg(any(feature = "aiff", feature = "caf", feature = "symphonia"))]
 mod apple;
+#[cfg(feature = "au")]
+mod au;
 #[cfg(feature = "caf")]
 mod caf;
 #[cfg(feature = "symphonia")]
 mod flac;
+#[cfg(feature = "symphonia")]
+mod listing;
+#[cfg(feature = "symphonia")]
+mod matroska;
 #[cfg(feature = "symphonia")]
 mod mp4;
 #[cfg(feature = "symphonia")]
 mod mpeg;
 #[cfg(feature = "symphonia")]
 mod ogg;
+mod scan;
+mod signature;
 mod tags;
 mod wav;
 
+use std::io;
+
+pub(crate) use self::scan::Contents;
+use self::scan::Scan;
 pub(crate) use self::wav::PipeHead;
-use crate::audio::Audio;
 use crate::error::FileErrorKind;
-use crate::fields::Fields;
 use crate::input::Input;
-use crate::warning::Warnings;
+use crate::warning::{FileWarningKind, Warnings};
 
-/// Enough of a file's start to tell its container.
-const SIGNATURE_LEN: usize = 16;
+/// Takes the offset at which a file starts, and returns the one at which it ends.
+type Parser = fn(&mut Input, u64, &mut Scan) -> Result<u64, FileErrorKind>;
 
-pub(crate) fn open(
-    input: &mut Input,
-    warnings: &mut Warnings,
-) -> Result<Box<dyn Audio>, FileErrorKind> {
+pub(crate) fn scan(input: &mut Input, warnings: Warnings) -> Result<Contents, FileErrorKind> {
     if input.len() == 0 {
         return Err(FileErrorKind::Empty);
     }
-    let start = tags::skip(input, 0)?;
-    match identify(input.bytes(start, SIGNATURE_LEN)?)? {
-        Some(parse) => parse(input, start, warnings),
-        // MPEG streams have no signature, and often start with junk or half a frame.
-        #[cfg(feature = "symphonia")]
-        None => mpeg::parse(input, start, warnings),
-        #[cfg(not(feature = "symphonia"))]
-        None if start > 0 || input.bytes(0, 1)? == [0xFF] => {
-            Err(FileErrorKind::FeatureOff { format: "MP3", feature: "mp3" })
+    let mut scan = Scan::new(input, warnings)?;
+    let start = tags::note_from(input, 0, &mut scan)?;
+    let mut next = Some(find_file(input, start)?.unwrap_or((start, parse_unmarked)));
+    while let Some((start, parse)) = next {
+        match parse(input, start, &mut scan) {
+            Ok(end) => {
+                next = find_file(input, end.max(start + 1))?;
+                // Tags between two files are the second one's.
+                if next.is_none() {
+                    tags::note_after(input, end, &mut scan)?;
+                }
+                scan.end_file();
+            }
+            Err(error @ FileErrorKind::Io(_)) => return Err(error),
+            Err(error) if scan.chain.frame_count() == 0 => return Err(error),
+            Err(_) => {
+                let frame = scan.chain.frame_count();
+                scan.warnings.push(FileWarningKind::FormatChange { frame });
+                break;
+            }
         }
-        #[cfg(not(feature = "symphonia"))]
-        None => Err(FileErrorKind::NotAudio),
     }
+    scan.finish()
 }
 
 /// Refuses a stream by its first bytes, so that an endless one that is not audio is not spooled.
 pub(crate) fn check_head(input: &mut Input) -> Result<(), FileErrorKind> {
-    let signature = input.bytes(0, SIGNATURE_LEN)?;
-    if signature.is_empty() {
+    if input.len() == 0 {
         return Err(FileErrorKind::Empty);
     }
-    if signature.starts_with(b"ID3") || identify(signature)?.is_some() {
+    if input.bytes(0, 3)? == b"ID3" || signature::parser_at(input, 0)?.transpose()?.is_some() {
         return Ok(());
     }
+    signature::refuse_known(input, 0)?;
     #[cfg(feature = "symphonia")]
-    if mpeg::is_present(input)? {
+    if mpeg::is_present(input)? || flac::is_present(input)? {
         return Ok(());
     }
     Err(FileErrorKind::NotAudio)
 }
 
-/// Takes the offset at which the container starts.
-type Parser = fn(&mut Input, u64, &mut Warnings) -> Result<Box<dyn Audio>, FileErrorKind>;
-
-fn identify(signature: &[u8]) -> Result<Option<Parser>, FileErrorKind> {
-    macro_rules! behind {
-        ($gate:literal, $module:ident, $format:literal, $feature:literal) => {{
-            #[cfg(feature = $gate)]
-            return Ok(Some($module::parse));
-            #[cfg(not(feature = $gate))]
-            return Err(FileErrorKind::FeatureOff { format: $format, feature: $feature });
-        }};
+/// The file that starts at `offset`, or after tags and zeros there.
+fn find_file(input: &mut Input, mut offset: u64) -> io::Result<Option<(u64, Parser)>> {
+    loop {
+        offset = tags::skip_between(input, offset)?;
+        let Some(first) = skip_zeros(input, offset)? else { return Ok(None) };
+        // An MP4 file opens with zeros of its own.
+        for start in offset.max(first.saturating_sub(3))..=first {
+            if let Some(parser) = signature::parser_at(input, start)? {
+                return Ok(Some((start, parser.unwrap_or(signature::refuse))));
+            }
+        }
+        if first == offset {
+            break;
+        }
+        offset = first;
     }
-    let fields = Fields::big(signature);
-    let format = match (&fields.id(0), &fields.id(4), &fields.id(8)) {
-        (b"RIFF" | b"RIFX" | b"RF64" | b"BW64", _, b"WAVE") | (b"riff", b"\x2e\x91\xcf\x11", _) => {
-            return Ok(Some(wav::parse));
-        }
-        (b"FORM", _, b"AIFF" | b"AIFC") => behind!("aiff", aiff, "AIFF", "aiff"),
-        (b"caff", ..) => behind!("caf", caf, "CAF", "caf"),
-        (b"fLaC", ..) => behind!("symphonia", flac, "FLAC", "flac"),
-        (b"OggS", ..) => behind!("symphonia", ogg, "Ogg", "vorbis"),
-        (_, b"ftyp" | b"moov" | b"mdat", _) => behind!("symphonia", mp4, "MP4", "aac"),
-        (b"RIFF", _, b"AVI ") => "AVI",
-        (b"RIFF" | b"RIFX" | b"RF64" | b"BW64", ..) if signature.len() < 12 => {
-            return Err(FileErrorKind::malformed("WAV", "it ends inside its header"));
-        }
-        (b"\x1a\x45\xdf\xa3", ..) => "Matroska or WebM",
-        (b"\x30\x26\xb2\x75", ..) => "Windows Media",
-        (b"\0\0\x01\xba", ..) => "MPEG program stream",
-        (b"FLV\x01", ..) => "Flash Video",
-        (b"wvpk", ..) => "WavPack",
-        (b"MAC ", ..) => "Monkey's Audio",
-        (b".snd", ..) => "Sun AU",
-        (b"DSD " | b"FRM8", ..) => "DSD",
-        _ => return Ok(None),
+    #[cfg(feature = "symphonia")]
+    if mpeg::starts_at(input, offset)? {
+        return Ok(Some((offset, mpeg::parse)));
+    }
+    Ok(None)
+}
+
+fn skip_zeros(input: &mut Input, offset: u64) -> io::Result<Option<u64>> {
+    input.find(offset, u64::MAX, |bytes| bytes.iter().position(|&byte| byte != 0))
+}
+
+/// Streams of frames need no signature, and often start with junk or half a frame.
+fn parse_unmarked(input: &mut Input, start: u64, scan: &mut Scan) -> Result<u64, FileErrorKind> {
+    signature::refuse_known(input, start)?;
+    #[cfg(feature = "symphonia")]
+    return match mpeg::parse(input, start, scan) {
+        Err(FileErrorKind::NotAudio) => flac::parse_headless(input, start, scan),
+        result => result,
     };
-    Err(FileErrorKind::UnsupportedContainer { format })
+    #[cfg(not(feature = "symphonia"))]
+    match (scan, start > 0 || input.bytes(0, 1)? == [0xFF]) {
+        (_, true) => Err(FileErrorKind::FeatureOff { format: "MP3", feature: "mp3" }),
+        (_, false) => Err(FileErrorKind::NotAudio),
+    }
 }

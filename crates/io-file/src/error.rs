@@ -4,6 +4,9 @@ use std::path::{Path, PathBuf};
 
 use stream_core::{LimitError, StreamError};
 
+/// FFmpeg reads all that is refused by name.
+pub(crate) const CONVERT: &str = "convert it with `ffmpeg -i FILE -vn out.flac`";
+
 /// Why a file could not be read or written. It displays as the file's name and the cause, with
 /// any control characters escaped.
 ///
@@ -30,19 +33,22 @@ pub enum FileErrorKind {
     #[error("it is not an audio file of a known format")]
     NotAudio,
     /// The file is of a known kind that cannot be read.
-    #[error("{format} files are not supported: convert it to WAV or FLAC")]
+    #[error("{format} files are not supported: {CONVERT}")]
     #[non_exhaustive]
     UnsupportedContainer {
         /// The name of the kind.
         format: &'static str,
     },
     /// The container can be read, but not the audio in it.
-    #[error("its codec, {codec}, is not supported: convert it to PCM or FLAC")]
+    #[error("its codec, {codec}, is not supported: {CONVERT}")]
     #[non_exhaustive]
     UnsupportedCodec {
         /// The codec's tag or name.
         codec: String,
     },
+    /// The audio is encrypted, as by a shop's copy protection.
+    #[error("its audio is encrypted")]
+    Encrypted,
     /// The file could be read if a cargo feature were on.
     #[error("reading {format} needs the `{feature}` feature of io-file, which is off")]
     #[non_exhaustive]
@@ -116,7 +122,20 @@ impl FileErrorKind {
     /// For a codec that is known by a four-character code.
     #[cfg(any(feature = "aiff", feature = "caf", feature = "symphonia"))]
     pub(crate) fn unsupported_id(id: [u8; 4]) -> Self {
-        Self::UnsupportedCodec { codec: format!("`{}`", id.escape_ascii()) }
+        Self::unsupported(match &id {
+            b"enca" | b"drms" | b"aavd" => return Self::Encrypted,
+            b"ac-3" | b"sac3" => "AC-3".into(),
+            b"ec-3" => "E-AC-3".into(),
+            b"samr" | b"sawb" => "AMR".into(),
+            b"aach" | b"aacp" => "HE-AAC".into(),
+            [b'd', b't', b's', _] => "DTS".into(),
+            b"spex" => "Speex".into(),
+            _ => format!("`{}`", id.escape_ascii()),
+        })
+    }
+
+    pub(crate) fn unsupported(codec: impl Into<String>) -> Self {
+        Self::UnsupportedCodec { codec: codec.into() }
     }
 }
 

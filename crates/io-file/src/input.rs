@@ -1,6 +1,7 @@
 //! The bytes of a file, by offset.
 
 use std::io::{self, Read, Seek, SeekFrom};
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// A read after a jump fetches at least a page, which holds the whole header of most files.
 const MIN_READ_LEN: usize = 4 << 10;
@@ -8,49 +9,81 @@ const MIN_READ_LEN: usize = 4 << 10;
 /// the buffer would leave the L2 cache.
 pub(crate) const MAX_READ_LEN: usize = 128 << 10;
 
+/// No real file has a byte looked at more than a few times. One that is built to make a parser go
+/// over its bytes again and again is refused after this many passes, and a few more if it is small.
+const MAX_PASS_COUNT: u64 = 32;
+const SPARE_EFFORT: u64 = 256 << 20;
+
 trait ReadSeek: Read + Seek + Send {}
 impl<T: Read + Seek + Send> ReadSeek for T {}
 
-/// A buffered window on a seekable reader. Nothing past the real end is ever allocated, so a
-/// size that a header claims can be passed in unchecked.
-pub(crate) struct Input {
-    reader: Box<dyn ReadSeek>,
+/// A seekable reader that several [`Input`]s can take turns at.
+#[derive(Clone)]
+pub(crate) struct SharedFile {
+    reader: Arc<Mutex<dyn ReadSeek>>,
     /// Where in the reader the file starts.
     origin: u64,
     len: u64,
+}
+
+impl SharedFile {
+    /// The file runs from the reader's present position to its end.
+    pub(crate) fn new(mut reader: impl Read + Seek + Send + 'static) -> io::Result<Self> {
+        let origin = reader.stream_position()?;
+        let len = reader.seek(SeekFrom::End(0))?.saturating_sub(origin);
+        Ok(Self { reader: Arc::new(Mutex::new(reader)), origin, len })
+    }
+}
+
+/// A buffered window on a file. Nothing past the real end is ever allocated, so a size that a
+/// header claims can be passed in unchecked.
+pub(crate) struct Input {
+    file: SharedFile,
     buffer: Vec<u8>,
     /// The buffer holds `filled_len` bytes from this offset.
     buffer_offset: u64,
     filled_len: usize,
     read_len: usize,
+    /// How many more bytes may be looked at in this job.
+    effort: u64,
 }
 
 impl Input {
-    /// The file runs from the reader's present position to its end.
-    pub(crate) fn new(mut reader: impl Read + Seek + Send + 'static) -> io::Result<Self> {
-        let origin = reader.stream_position()?;
-        let len = reader.seek(SeekFrom::End(0))?.saturating_sub(origin);
-        Ok(Self {
-            reader: Box::new(reader),
-            origin,
-            len,
-            buffer: Vec::new(),
-            buffer_offset: u64::MAX,
-            filled_len: 0,
-            read_len: MIN_READ_LEN,
-        })
+    pub(crate) fn new(reader: impl Read + Seek + Send + 'static) -> io::Result<Self> {
+        SharedFile::new(reader).map(Self::of)
+    }
+
+    pub(crate) fn of(file: SharedFile) -> Self {
+        let (buffer, read_len) = (Vec::new(), MIN_READ_LEN);
+        let mut input =
+            Self { file, buffer, buffer_offset: u64::MAX, filled_len: 0, read_len, effort: 0 };
+        input.begin_job();
+        input
+    }
+
+    /// Allows a new piece of work, such as a scan or a seek, its full effort.
+    pub(crate) fn begin_job(&mut self) {
+        self.effort = self.len().saturating_mul(MAX_PASS_COUNT).saturating_add(SPARE_EFFORT);
+    }
+
+    fn spend(&mut self, len: usize) -> io::Result<()> {
+        let message = "it is too badly damaged to be searched in reasonable time";
+        let left = self.effort.checked_sub(len as u64);
+        self.effort = left.ok_or_else(|| io::Error::new(io::ErrorKind::InvalidData, message))?;
+        Ok(())
     }
 
     pub(crate) fn len(&self) -> u64 {
-        self.len
+        self.file.len
     }
 
     /// The `len` bytes at `offset`, or as many of them as the file has.
     pub(crate) fn bytes(&mut self, offset: u64, len: usize) -> io::Result<&[u8]> {
-        let len = self.len.saturating_sub(offset).min(len as u64) as usize;
+        let len = self.len().saturating_sub(offset).min(len as u64) as usize;
         if len == 0 {
             return Ok(&[]);
         }
+        self.spend(len)?;
         if offset < self.buffer_offset
             || offset - self.buffer_offset + len as u64 > self.filled_len as u64
         {
@@ -66,7 +99,7 @@ impl Input {
 
     /// A copy of as much of `range` as the file has, made without enlarging the window.
     pub(crate) fn copy(&mut self, range: std::ops::Range<u64>) -> io::Result<Vec<u8>> {
-        let (mut copy, end) = (Vec::new(), range.end.min(self.len));
+        let (mut copy, end) = (Vec::new(), range.end.min(self.len()));
         for offset in (range.start..end).step_by(MAX_READ_LEN) {
             copy.extend(self.bytes(offset, (end - offset).min(MAX_READ_LEN as u64) as usize)?);
         }
@@ -86,13 +119,15 @@ impl Input {
         end: u64,
         search: impl Fn(&[u8]) -> Option<usize>,
     ) -> io::Result<Option<u64>> {
-        while start < end.min(self.len) {
+        while start < end.min(self.len()) {
             self.bytes(start, 1)?;
             let bytes = &self.buffer[(start - self.buffer_offset) as usize..self.filled_len];
             let bytes = &bytes[..(end - start).min(bytes.len() as u64) as usize];
-            match search(bytes) {
+            let (index, len) = (search(bytes), bytes.len());
+            self.spend(index.unwrap_or(len))?;
+            match index {
                 Some(index) => return Ok(Some(start + index as u64)),
-                None => start += bytes.len() as u64,
+                None => start += len as u64,
             }
         }
         Ok(None)
@@ -107,14 +142,16 @@ impl Input {
             if is_sequential { (2 * self.read_len).min(MAX_READ_LEN) } else { MIN_READ_LEN };
         // A whole number of requests, so that a run of equal ones reads no byte twice.
         let wanted_len = (self.read_len / needed_len).max(1) * needed_len;
-        let wanted_len = (self.len - offset).min(wanted_len as u64) as usize;
+        let wanted_len = (self.len() - offset).min(wanted_len as u64) as usize;
         if self.buffer.len() < wanted_len {
             self.buffer.resize(wanted_len, 0);
         }
         (self.buffer_offset, self.filled_len) = (offset, 0);
-        self.reader.seek(SeekFrom::Start(self.origin + offset))?;
+        // Every turn starts with a seek, so one that panicked leaves nothing behind.
+        let mut reader = self.file.reader.lock().unwrap_or_else(PoisonError::into_inner);
+        reader.seek(SeekFrom::Start(self.file.origin + offset))?;
         while self.filled_len < needed_len {
-            match self.reader.read(&mut self.buffer[self.filled_len..wanted_len]) {
+            match reader.read(&mut self.buffer[self.filled_len..wanted_len]) {
                 Ok(0) => {
                     let message = "the file has become shorter since it was opened";
                     return Err(io::Error::new(io::ErrorKind::UnexpectedEof, message));

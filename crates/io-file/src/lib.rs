@@ -2,15 +2,16 @@
 
 mod audio;
 mod blocks;
+mod chain;
 #[cfg(feature = "symphonia")]
 mod codec;
 mod container;
 mod error;
+mod extents;
 mod fields;
 mod info;
 mod input;
 mod load;
-#[allow(dead_code, unused_imports, reason = "the containers are yet to call it")]
 mod metadata;
 #[cfg(feature = "symphonia")]
 mod packets;
@@ -22,7 +23,7 @@ mod writer;
 pub use error::{FileError, FileErrorKind};
 pub use info::FileInfo;
 pub use metadata::{Cue, Loop, LoopDirection, Metadata, Picture, ReplayGain};
-pub use reader::{FileReader, PipeReader};
+pub use reader::{FileIndex, FileReader, PipeReader};
 pub use streamed::StreamedResource;
 pub use warning::{FileWarning, FileWarningKind};
 pub use writer::{WavOptions, WavReport, WavWriter};

@@ -4,54 +4,108 @@ mod table;
 
 use std::io;
 use std::ops::Range;
+use std::sync::Arc;
 
 use stream_core::SamplesMut;
 
 pub(crate) use self::table::PacketTable;
 use self::table::{GROUP_LEN, Group, Packet};
-use crate::audio::Audio;
-use crate::codec::{Codec, CodecKind, Decoder};
+use crate::audio::{Audio, Cursor, Faults};
+use crate::codec::{Codec, Decoder, PACKET_PREFIX_LEN, Setup};
 use crate::error::FileErrorKind;
 use crate::info::FileInfo;
 use crate::input::Input;
-use crate::warning::{FileWarningKind, Warnings};
 
 /// How far back an MP3 packet can borrow bytes.
 const MP3_RESERVOIR_LEN: u64 = 511;
 /// The most of an MP3 packet that cannot be lent: header, checksum and side information.
 const MP3_OVERHEAD_LEN: u64 = 38;
+/// An Opus decoder never quite forgets its past, but the error in its band energies halves every
+/// 20 ms. This is half a second, where the standard asks for 80 ms.
+const OPUS_PRE_ROLL: u64 = 24_000;
+/// How many packets are searched for the marks of HE-AAC. The first may be empty.
+const SBR_PACKET_COUNT: usize = 3;
 
-/// The packets of one encoder's run, and the part of their frames that is audio.
+/// The packets of one encoder's run.
 pub(crate) struct Track {
     pub(crate) codec: Codec,
     pub(crate) table: PacketTable,
-    delay: u64,
-    max_frame_count: u64,
+    /// For [`Codec::packet_len`].
+    overlap: Option<u32>,
+    /// The frames of the last packet that was measured.
+    last_len: Option<u32>,
 }
 
 impl Track {
     pub(crate) fn new(codec: Codec) -> Self {
-        Self { codec, table: PacketTable::default(), delay: 0, max_frame_count: u64::MAX }
+        Self { codec, table: PacketTable::default(), overlap: None, last_len: None }
     }
 
-    /// Drops `delay` frames, and keeps at most `frame_count` after them.
-    pub(crate) fn trim(&mut self, delay: u64, frame_count: Option<u64>) {
-        (self.delay, self.max_frame_count) = (delay, frame_count.unwrap_or(u64::MAX));
+    /// The frames of the next packet, by its own account. One that is damaged counts as long as
+    /// the one before. `None` if it is not audio.
+    pub(crate) fn measure(
+        &mut self,
+        input: &mut Input,
+        pieces: &[Range<u64>],
+    ) -> io::Result<Option<u32>> {
+        if let Some(len) = self.codec.fixed_packet_len() {
+            return Ok(Some(len));
+        }
+        let mut prefix = Vec::new();
+        gather(input, pieces, PACKET_PREFIX_LEN, &mut prefix)?;
+        let len = self.codec.packet_len(&prefix, &mut self.overlap);
+        self.last_len = len.or(self.last_len);
+        // Vorbis has decoders pass over packets that are empty or of another type.
+        let is_ignored = prefix.is_empty() || matches!(self.codec.setup, Setup::Vorbis(_));
+        Ok(if is_ignored { len } else { self.last_len })
     }
 
-    pub(crate) fn frame_count(&self) -> u64 {
-        self.table.frame_count().saturating_sub(self.delay).min(self.max_frame_count)
+    /// Lists a packet. Containers round durations, so one that is `stated` spares a look at the
+    /// packet only while it repeats the last.
+    pub(crate) fn push(
+        &mut self,
+        input: &mut Input,
+        pieces: &[Range<u64>],
+        stated: Option<u32>,
+    ) -> io::Result<()> {
+        if stated.is_none() || stated != self.last_len {
+            self.last_len = self.measure(input, pieces)?.or(self.last_len).or(stated);
+        }
+        self.table.push_pieces(pieces, self.last_len.unwrap_or(0));
+        Ok(())
     }
 
-    /// The packet from which a fresh decoder gives packet `index` exactly its samples.
+    /// Has the next packet measured as a first one, since some before it are lost.
+    pub(crate) fn restart(&mut self) {
+        self.overlap = None;
+    }
+
+    /// Whether this is HE-AAC that passes for AAC-LC.
+    pub(crate) fn hides_sbr(&self, input: &mut Input) -> io::Result<bool> {
+        let (mut group, mut bytes, mut count) = (Group::default(), Vec::new(), 0);
+        if self.codec.may_hide_sbr() {
+            for index in 0..SBR_PACKET_COUNT.min(self.table.packet_count()) {
+                gather(
+                    input,
+                    &self.table.packet(index, &mut group).pieces,
+                    usize::MAX,
+                    &mut bytes,
+                )?;
+                count += usize::from(self.codec.has_sbr(&bytes));
+            }
+        }
+        Ok(count >= SBR_PACKET_COUNT - 1)
+    }
+
+    /// The packet from which a fresh decoder gives packet `index` its samples.
     fn lead_in(&self, index: usize, group: &mut Group) -> usize {
-        match self.codec.kind {
-            CodecKind::Alac | CodecKind::Flac => index,
-            CodecKind::Vorbis => index.saturating_sub(1),
+        match self.codec.setup {
+            Setup::Alac(_) | Setup::Flac(_) => index,
+            Setup::Vorbis(_) => index.saturating_sub(1),
             // Substituted noise depends on every packet since the decoder's start. So that it is
             // the same after a seek, the decoder always starts afresh for each group.
-            CodecKind::Aac => (index - index % GROUP_LEN).saturating_sub(1),
-            CodecKind::Mpeg { .. } => {
+            Setup::Aac(_) => (index - index % GROUP_LEN).saturating_sub(1),
+            Setup::Mpeg { .. } => {
                 // One packet for the transform's overlap, and one for the filter bank.
                 let (mut first, mut lent_len) = (index.saturating_sub(2), 0);
                 while first > 0 && lent_len < MP3_RESERVOIR_LEN {
@@ -61,136 +115,115 @@ impl Track {
                 }
                 first
             }
+            Setup::Opus(_) => {
+                let start = self.table.packet(index, group).frames.start;
+                start.checked_sub(OPUS_PRE_ROLL).map_or(0, |at| self.table.index_of(at, group))
+            }
         }
     }
 }
 
-/// Tracks of one format, end to end.
-#[derive(Default)]
-pub(crate) struct TrackList {
-    /// Each with the frame at which it starts.
-    tracks: Vec<(u64, Track)>,
+/// Replaces `bytes` with up to `max_len` of those in `pieces`.
+pub(crate) fn gather(
+    input: &mut Input,
+    pieces: &[Range<u64>],
+    max_len: usize,
+    bytes: &mut Vec<u8>,
+) -> io::Result<()> {
+    bytes.clear();
+    for piece in pieces {
+        let len = (piece.end - piece.start).min((max_len - bytes.len()) as u64);
+        bytes.extend(input.bytes(piece.start, len as usize)?);
+    }
+    Ok(())
 }
 
-impl TrackList {
-    pub(crate) fn single(track: Track) -> Result<Box<dyn Audio>, FileErrorKind> {
-        Self { tracks: vec![(0, track)] }.finish(FileErrorKind::NotAudio)
+impl Audio for Track {
+    fn info(&self) -> FileInfo {
+        self.codec.info(self.table.frame_count())
     }
 
-    /// Adds a track, unless its format differs from the first one's.
-    pub(crate) fn append(&mut self, track: Track, warnings: &mut Warnings) -> bool {
-        let (frame, info) = (self.frame_count(), track.codec.info(0));
-        let fits = self.tracks.first().is_none_or(|(_, first)| first.codec.info(0) == info);
-        match fits {
-            true => self.tracks.push((frame, track)),
-            false => warnings.push(FileWarningKind::FormatChange { frame }),
-        }
-        fits
+    fn cursor(self: Arc<Self>) -> Result<Box<dyn Cursor>, FileErrorKind> {
+        Ok(Box::new(TrackCursor {
+            decoder: Decoder::new(&self.codec)?,
+            track: self,
+            group: Group::default(),
+            current: None,
+            is_damaged: false,
+            bytes: Vec::new(),
+        }))
     }
-
-    pub(crate) fn frame_count(&self) -> u64 {
-        self.tracks.last().map_or(0, |(start, track)| start + track.frame_count())
-    }
-
-    pub(crate) fn finish(self, if_empty: FileErrorKind) -> Result<Box<dyn Audio>, FileErrorKind> {
-        let (_, first) = self.tracks.first().ok_or(if_empty)?;
-        let (info, cursor) = (first.codec.info(self.frame_count()), Cursor::new(0, first)?);
-        Ok(Box::new(PacketAudio { tracks: self.tracks, info, cursor }))
-    }
-}
-
-struct PacketAudio {
-    tracks: Vec<(u64, Track)>,
-    info: FileInfo,
-    cursor: Cursor,
 }
 
 /// A decoder, and where it stands in its track.
-struct Cursor {
-    track_index: usize,
+struct TrackCursor {
+    track: Arc<Track>,
     decoder: Decoder,
     group: Group,
-    /// The packet that the decoder holds, and its index.
-    current: Option<(usize, Packet)>,
+    /// The index and the frames of the packet that the decoder holds.
+    current: Option<(usize, Range<u64>)>,
     is_damaged: bool,
     bytes: Vec<u8>,
 }
 
-impl Cursor {
-    fn new(track_index: usize, track: &Track) -> Result<Self, FileErrorKind> {
-        let (decoder, group) = (Decoder::new(&track.codec)?, Group::default());
-        Ok(Self {
-            track_index,
-            decoder,
-            group,
-            current: None,
-            is_damaged: false,
-            bytes: Vec::new(),
-        })
-    }
-
-    /// Decodes the packet that holds `frame` of the table, and returns all of its frames.
-    fn go_to(&mut self, input: &mut Input, track: &Track, frame: u64) -> io::Result<Range<u64>> {
-        if let Some((_, packet)) = &self.current
-            && packet.frames.contains(&frame)
+impl TrackCursor {
+    /// Decodes the packet that holds `frame`, and returns all of its frames.
+    fn go_to(&mut self, input: &mut Input, frame: u64) -> io::Result<Range<u64>> {
+        if let Some((_, frames)) = &self.current
+            && frames.contains(&frame)
         {
-            return Ok(packet.frames.clone());
+            return Ok(frames.clone());
         }
+        let track = &*self.track;
         let target = track.table.index_of(frame, &mut self.group);
-        let lead_in = track.lead_in(target, &mut self.group);
         let first = match self.current.take() {
-            // Past the first packet of the lead-in, the decoder is in step with it.
-            Some((index, _)) if (lead_in + 1..target).contains(&index) => index + 1,
-            Some((index, _)) if index + 1 == target && track.codec.kind != CodecKind::Aac => target,
-            _ => {
-                self.decoder.reset();
-                lead_in
+            Some((index, _))
+                if index + 1 == target && !matches!(track.codec.setup, Setup::Aac(_)) =>
+            {
+                target
             }
+            current => match (current, track.lead_in(target, &mut self.group)) {
+                // Past the first packet of the lead-in, the decoder is in step with it.
+                (Some((index, _)), lead_in) if (lead_in + 1..target).contains(&index) => index + 1,
+                (_, lead_in) => {
+                    self.decoder.reset();
+                    lead_in
+                }
+            },
         };
         for index in first..=target {
-            self.bytes.clear();
-            for piece in &track.table.packet(index, &mut self.group).pieces {
-                self.bytes.extend(input.bytes(piece.start, (piece.end - piece.start) as usize)?);
-            }
-            self.is_damaged = self.bytes.is_empty() || self.decoder.decode(&self.bytes).is_none();
-            if self.bytes.is_empty() {
+            let Packet { frames, pieces } = track.table.packet(index, &mut self.group);
+            gather(input, pieces, usize::MAX, &mut self.bytes)?;
+            self.is_damaged = if self.bytes.is_empty() {
                 self.decoder.reset();
-            }
+                true
+            } else {
+                self.decoder.decode(&self.bytes) != Some((frames.end - frames.start) as usize)
+            };
         }
-        let packet = track.table.packet(target, &mut self.group).clone();
-        Ok(self.current.insert((target, packet)).1.frames.clone())
+        let frames = track.table.packet(target, &mut self.group).frames.clone();
+        Ok(self.current.insert((target, frames)).1.clone())
     }
 }
 
-impl Audio for PacketAudio {
-    fn info(&self) -> FileInfo {
-        self.info
-    }
-
+impl Cursor for TrackCursor {
     fn read(
         &mut self,
         input: &mut Input,
         frame: u64,
         mut dest: SamplesMut<'_>,
-        warnings: &mut Warnings,
+        faults: &mut Faults,
     ) -> io::Result<usize> {
-        let track_index = self.tracks.partition_point(|&(start, _)| start <= frame) - 1;
-        let (track_start, track) = &self.tracks[track_index];
-        if self.cursor.track_index != track_index {
-            self.cursor = Cursor::new(track_index, track).map_err(io::Error::other)?;
-        }
-        let table_frame = frame - track_start + track.delay;
-        let packet = self.cursor.go_to(input, track, table_frame)?;
-        let audio =
-            packet.start.max(track.delay)..packet.end.min(track.delay + track.frame_count());
-        let frame_count = (audio.end - table_frame).min(dest.frame_count() as u64) as usize;
+        let packet = self.go_to(input, frame)?;
+        let frame_count = (packet.end - frame).min(dest.frame_count() as u64) as usize;
         let mut dest = dest.slice_mut(..frame_count);
-        if self.cursor.is_damaged {
-            warnings.damaged(frame - (table_frame - audio.start), audio.end - audio.start);
+        if self.is_damaged {
+            faults.damaged.push(packet);
             dest.fill(0.0);
         } else {
-            self.cursor.decoder.copy_to(table_frame - packet.start, dest);
+            self.decoder.copy_to((frame - packet.start) as usize, dest);
         }
+        faults.has_wrong_checksum |= self.decoder.has_wrong_checksum();
         Ok(frame_count)
     }
 }

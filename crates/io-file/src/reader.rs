@@ -1,3 +1,4 @@
+mod index;
 mod pipe;
 
 use std::fmt;
@@ -7,12 +8,15 @@ use std::path::Path;
 
 use stream_core::{AudioBuffer, Chunk, Format, SamplesMut, Source, StreamError};
 
+pub use self::index::FileIndex;
+use self::index::Origin;
 pub use self::pipe::PipeReader;
-use crate::audio::Audio;
+use crate::audio::{self, Faults};
 use crate::container;
 use crate::error::{FileError, FileErrorKind};
 use crate::info::{FileInfo, time_of};
-use crate::input::Input;
+use crate::input::{Input, SharedFile};
+use crate::metadata::Metadata;
 use crate::warning::{FileWarning, Warnings};
 
 /// A stereo chunk of this many frames fills a 32 KiB level 1 cache.
@@ -23,8 +27,11 @@ const HEAD_LEN: u64 = 64 << 10;
 /// Decodes an audio file of any supported format, which it tells by content.
 ///
 /// Every format has an exact length and exact seeks: a frame has the same samples however it is
-/// reached. The audio is never held in memory as a whole. Reading blocks, so keep it off the audio
-/// thread.
+/// reached, or in Opus very nearly the same. The audio is never held in memory as a whole. Reading
+/// blocks, so keep it off the audio thread.
+///
+/// Opening scans some formats from end to end. For more readers of one file, use its
+/// [`index`](Self::index).
 ///
 /// As a [`Source`] it gives chunks from its [position](Self::position) on, stamped with their time
 /// in the file.
@@ -41,8 +48,9 @@ const HEAD_LEN: u64 = 64 << 10;
 /// # Ok::<(), io_file::FileError>(())
 /// ```
 pub struct FileReader {
+    index: FileIndex,
     input: Input,
-    audio: Box<dyn Audio>,
+    cursor: Box<dyn audio::Cursor>,
     info: FileInfo,
     warnings: Warnings,
     position: u64,
@@ -68,10 +76,13 @@ impl FileReader {
     /// If the file cannot be read, or holds no audio that is supported.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, FileError> {
         let path = path.as_ref();
-        let opened = File::open(path).and_then(|file| Ok((file.metadata()?.is_file(), file)));
-        match opened.map_err(|error| FileError::new(path, error))? {
-            (true, file) => Self::new(file, path),
-            (false, file) => Self::spool(file, path),
+        let open = || -> io::Result<_> {
+            let file = File::open(path)?;
+            Ok((Origin::of_file(&file)?, file))
+        };
+        match open().map_err(|error| FileError::new(path, error))? {
+            (Some(origin), file) => Self::scan(file, path, |_| origin),
+            (None, file) => Self::spool(file, path),
         }
     }
 
@@ -84,13 +95,34 @@ impl FileReader {
         reader: impl Read + Seek + Send + 'static,
         name: impl AsRef<Path>,
     ) -> Result<Self, FileError> {
-        let name = name.as_ref();
-        let mut input = Input::new(reader).map_err(|error| FileError::new(name, error))?;
-        let mut warnings = Warnings::new(name.to_owned());
-        let audio = container::open(&mut input, &mut warnings)
+        Self::scan(reader, name.as_ref(), Origin::Reader)
+    }
+
+    fn scan(
+        reader: impl Read + Seek + Send + 'static,
+        name: &Path,
+        origin: impl FnOnce(SharedFile) -> Origin,
+    ) -> Result<Self, FileError> {
+        let file = SharedFile::new(reader).map_err(|error| FileError::new(name, error))?;
+        let mut input = Input::of(file.clone());
+        let contents = container::scan(&mut input, Warnings::new(name.to_owned()))
             .map_err(|kind| FileError::new(name, kind))?;
-        let (info, chunk) = (audio.info(), AudioBuffer::default());
-        Ok(Self { input, audio, info, warnings, position: 0, chunk, state: SourceState::Empty })
+        Self::with_index(FileIndex::new(origin(file), contents), input)
+    }
+
+    fn with_index(index: FileIndex, input: Input) -> Result<Self, FileError> {
+        let contents = index.contents();
+        let cursor = contents.audio.clone().cursor();
+        Ok(Self {
+            cursor: cursor.map_err(|kind| FileError::new(index.path(), kind))?,
+            info: index.info(),
+            warnings: contents.warnings.clone(),
+            index,
+            input,
+            position: 0,
+            chunk: AudioBuffer::default(),
+            state: SourceState::Empty,
+        })
     }
 
     /// Reads a pipe to its end, into a temporary file with no name, so that it has a length and can
@@ -122,6 +154,22 @@ impl FileReader {
     /// What the file holds.
     pub fn info(&self) -> FileInfo {
         self.info
+    }
+
+    /// Reads the tags, pictures, cues and loops. Opening only notes where they lie. Of files that
+    /// were joined, they are the first one's.
+    ///
+    /// # Errors
+    /// If the file cannot be read. Tags that are damaged are only named in [`Metadata::unread`].
+    pub fn metadata(&mut self) -> Result<Metadata, FileError> {
+        self.input.begin_job();
+        let metadata = self.index.contents().metadata(&mut self.input);
+        metadata.map_err(|error| FileError::new(self.path(), error))
+    }
+
+    /// What opening has found out, from which more readers of the file are made with no scan.
+    pub fn index(&self) -> FileIndex {
+        self.index.clone()
     }
 
     /// What has been found wrong so far, at most one warning of each kind. Truncation is known on
@@ -167,7 +215,10 @@ impl FileReader {
         while done_count < frame_count {
             let frame = self.position + done_count as u64;
             let rest = dest.slice_mut(done_count..frame_count);
-            let result = self.audio.read(&mut self.input, frame, rest, &mut self.warnings);
+            let mut faults = Faults::default();
+            self.input.begin_job();
+            let result = self.cursor.read(&mut self.input, frame, rest, &mut faults);
+            self.warnings.take_in(faults);
             done_count += result.map_err(|error| FileError::new(self.path(), error))?;
         }
         Ok(frame_count)

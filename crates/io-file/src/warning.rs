@@ -2,7 +2,8 @@ use std::collections::BTreeSet;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use crate::error::Escaped;
+use crate::audio::Faults;
+use crate::error::{CONVERT, Escaped};
 
 /// Something wrong with a file that did not keep it from being read. It displays as the file's
 /// name, with any control characters escaped, and what is wrong.
@@ -44,12 +45,18 @@ pub enum FileWarningKind {
         /// How many there are.
         byte_count: u64,
     },
-    /// The file goes on with another rate, layout or codec. Reading ends there.
+    /// A joined or chained file goes on in a format that cannot be read. Reading ends there.
     #[non_exhaustive]
     FormatChange {
         /// Where the change is.
         frame: u64,
     },
+    /// All of a FLAC stream has been decoded, and its MD5 is not the one in its header. The audio
+    /// may differ from what was encoded.
+    ChecksumMismatch,
+    /// The audio is HE-AAC, though its header does not say so. Only its AAC-LC core is decoded,
+    /// which has half the rate and lacks the treble.
+    HighBandMissing,
 }
 
 impl FileWarning {
@@ -90,14 +97,20 @@ impl fmt::Display for FileWarningKind {
                 write!(f, "{byte_count} bytes after the stated end of the audio were not read")
             }
             Self::FormatChange { frame } => {
-                write!(f, "the format changes at frame {frame}, and the rest was not read")
+                write!(f, "the format changes at frame {frame}, and the rest cannot be read")
+            }
+            Self::ChecksumMismatch => {
+                f.write_str("the audio does not match the MD5 checksum in its header")
+            }
+            Self::HighBandMissing => {
+                write!(f, "it is HE-AAC, which is read without its treble: {CONVERT}")
             }
         }
     }
 }
 
 /// One file's warnings, at most one of each kind.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Warnings {
     path: PathBuf,
     list: Vec<FileWarning>,
@@ -142,19 +155,16 @@ impl Warnings {
         self.push(FileWarningKind::Truncated { frame_count, stated_frame_count });
     }
 
-    /// Warns if `len` bytes of PCM are fewer than the file states, or end inside a frame.
-    pub(crate) fn check_pcm_len(&mut self, len: u64, stated_len: Option<u64>, frame_len: u64) {
-        let stated_count = stated_len.map(|len| len / frame_len);
-        // With no stated length, one byte that makes the length even is the pad byte.
-        let is_pad = stated_len.is_none() && len % frame_len == 1 && len.is_multiple_of(2);
-        if !(len.is_multiple_of(frame_len) || is_pad) || stated_count > Some(len / frame_len) {
-            self.truncated(len / frame_len, stated_count);
+    pub(crate) fn take_in(&mut self, faults: Faults) {
+        for frames in faults.damaged {
+            if self.damaged_frames.insert(frames.start) {
+                let (first_frame, frame_count) = (frames.start, frames.end - frames.start);
+                self.push(FileWarningKind::DamagedPackets { first_frame, frame_count });
+            }
         }
-    }
-
-    pub(crate) fn damaged(&mut self, first_frame: u64, frame_count: u64) {
-        if self.damaged_frames.insert(first_frame) {
-            self.push(FileWarningKind::DamagedPackets { first_frame, frame_count });
+        self.non_finite(faults.non_finite_count);
+        if faults.has_wrong_checksum {
+            self.push(FileWarningKind::ChecksumMismatch);
         }
     }
 

@@ -57,10 +57,6 @@ impl Arrangement {
             clip.response.iter_mut().chain([&mut clip.input]).for_each(|it| it.default_to(format));
             clips.push(Placement::new(clip, clips.last(), format, quality)?);
         }
-        // A pipe that is a response has to be in memory before a clip can make a stream of it.
-        for response in clips.iter().filter_map(|clip| clip.effects.response()) {
-            inputs.hold_if_spooled(response)?;
-        }
         Ok(Self {
             encoding: encoding.or(deepest).unwrap_or(SampleEncoding::F32),
             may_dither: dither,

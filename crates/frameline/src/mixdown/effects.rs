@@ -100,10 +100,6 @@ impl Effects {
         self.response.as_ref().map_or(Seconds::ZERO, |response| response.span)
     }
 
-    pub(super) fn response(&self) -> Option<&Input> {
-        self.response.as_ref().map(|response| &response.input)
-    }
-
     /// How many frames late the audio comes out.
     pub(super) fn delay_frame_count(&self) -> u64 {
         self.response.as_ref().map_or(0, |response| response.margin)

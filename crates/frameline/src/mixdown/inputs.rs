@@ -4,12 +4,12 @@ mod input;
 mod stdin;
 
 use std::collections::{HashMap, VecDeque};
+use std::mem;
 use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::{fs, mem};
 
-use io_file::{FileError, FileReader, FileWarning, StreamedResource};
+use io_file::{FileError, FileIndex, FileReader, FileWarning, Metadata, StreamedResource};
 use sample_resource::PlanarResource;
 use stages::player::{Player, PlayerSettings, SharedResource};
 use stream_core::{ReadableStream, SamplesMut, StreamError};
@@ -25,7 +25,7 @@ const SHORT_SAMPLE_COUNT: u64 = 1 << 16;
 /// Some systems let a process open only 256 files. Near that, longer parts are read whole too.
 const MANY_STREAMS: usize = 200;
 const CROWDED_SHORT_SAMPLE_COUNT: u64 = 1 << 22;
-/// Opening a compressed file scans it, so the last few stay open for further clips of them.
+/// Setting up a decoder can take longer than a short part, so the last few readers are kept.
 const IDLE_READER_COUNT: usize = 8;
 
 /// Clones share everything.
@@ -53,9 +53,8 @@ struct Slot {
 
 #[derive(Debug)]
 enum Store {
-    File(PathBuf),
-    /// A pipe that has been read to its end. It cannot be opened again.
-    Spooled(Box<FileReader>),
+    /// A file, or a pipe that has been read to its end.
+    File(FileIndex),
     /// Standard input, of which only the head has been read.
     Unread(Stdin),
     Shared(SharedResource),
@@ -95,16 +94,9 @@ impl Inputs {
                 stdin.spool()?
             }
         };
-        let (input, warnings) =
-            (Input::of_file(id, name, reader.info()), reader.warnings().to_vec());
-        match path.clone().filter(|path| fs::metadata(path).is_ok_and(|it| it.is_file())) {
-            Some(path) => {
-                shelf.add(Store::File(path));
-                shelf.keep_idle(id, reader);
-            }
-            None => shelf.add(Store::Spooled(reader.into())),
-        }
-        shelf.note(id, &warnings);
+        let input = Input::of_file(id, name, reader.info());
+        shelf.add(Store::File(reader.index()));
+        shelf.keep_idle(id, reader);
         Ok(shelf.known.entry(path).or_insert(input).clone())
     }
 
@@ -115,23 +107,29 @@ impl Inputs {
             Store::Unread(stdin) => {
                 let reader = stdin.spool()?;
                 input.set_frame_count(reader.info().frame_count());
-                shelf.note(input.id, reader.warnings());
-                Store::Spooled(reader.into())
+                let index = reader.index();
+                shelf.keep_idle(input.id, reader);
+                Store::File(index)
             }
             store => store,
         };
         Ok(())
     }
 
-    /// Moves a spooled pipe into memory, where it can be [loaded](Self::load) again and again.
-    pub(super) fn hold_if_spooled(&self, input: &Input) -> Result<(), MixdownError> {
+    /// The tags of `input`. Of standard input that is unread, those that its head holds.
+    #[expect(dead_code, reason = "the writers are yet to call it")]
+    pub(super) fn metadata(&self, input: &Input) -> Result<Metadata, MixdownError> {
         let mut shelf = self.shelf();
-        if let Store::Spooled(reader) = &mut shelf.slots[input.id].store {
-            let (resource, warnings) = (reader.load()?, reader.warnings().to_vec());
-            shelf.slots[input.id].store = Store::Shared(resource.into());
-            shelf.note(input.id, &warnings);
+        match &shelf.slots[input.id].store {
+            Store::File(_) => {
+                let mut reader = shelf.reader(input)?;
+                let metadata = reader.metadata()?;
+                shelf.keep_idle(input.id, reader);
+                Ok(metadata)
+            }
+            Store::Unread(stdin) => Ok(stdin.head_reader()?.metadata()?),
+            Store::Shared(_) | Store::Taken => Ok(Metadata::default()),
         }
-        Ok(())
     }
 
     /// All of `input`, in memory unless it is the caller's own resource.
@@ -162,11 +160,6 @@ impl Inputs {
                 (shelf.stream(input, reader), part)
             }
             _ => match shelf.take(input) {
-                Store::Spooled(reader) => {
-                    let resource = shelf.stream(input, *reader);
-                    shelf.slots[input.id].store = Store::Shared(resource.clone());
-                    (resource, part)
-                }
                 Store::Unread(stdin) => {
                     drop(shelf);
                     return stdin.into_stream(input.clone(), self.clone());
@@ -212,20 +205,23 @@ impl Shelf {
     }
 
     fn keep_idle(&mut self, id: usize, reader: FileReader) {
+        self.note(id, reader.warnings());
         if self.idle_readers.len() == IDLE_READER_COUNT {
             self.idle_readers.pop_front();
         }
         self.idle_readers.push_back((id, reader));
     }
 
-    /// A reader of a file that can be opened again.
     fn reader(&mut self, input: &Input) -> Result<FileReader, MixdownError> {
         let idle = self.idle_readers.iter().position(|(id, _)| *id == input.id);
         if let Some((_, reader)) = idle.and_then(|index| self.idle_readers.remove(index)) {
             return Ok(reader);
         }
-        let Store::File(path) = &self.slots[input.id].store else { return Err(input.changed()) };
-        let reader = FileReader::open(path)?;
+        let Store::File(index) = &mut self.slots[input.id].store else {
+            return Err(input.changed());
+        };
+        let reader = index.open()?;
+        *index = reader.index();
         // One that has grown, as a recording does, still has all that was arranged.
         let (format, frame_count) = (reader.info().format(), reader.info().frame_count());
         match format == input.format && frame_count >= input.all_frames().end {
@@ -241,7 +237,6 @@ impl Shelf {
         }
         let mut reader = self.reader(input)?;
         let resource = read_part(&mut reader, part)?;
-        self.note(input.id, reader.warnings());
         self.keep_idle(input.id, reader);
         Ok(resource)
     }

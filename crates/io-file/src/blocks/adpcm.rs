@@ -3,7 +3,7 @@
 use crate::fields::Fields;
 
 #[rustfmt::skip]
-const IMA_STEPS: [i32; 89] = [
+pub(super) const IMA_STEPS: [i32; 89] = [
     7, 8, 9, 10, 11, 12, 13, 14, 16, 17, 19, 21, 23, 25, 28, 31, 34, 37, 41, 45, 50, 55, 60, 66, 73,
     80, 88, 97, 107, 118, 130, 143, 157, 173, 190, 209, 230, 253, 279, 307, 337, 371, 408, 449, 494,
     544, 598, 658, 724, 796, 876, 963, 1060, 1166, 1282, 1411, 1552, 1707, 1878, 2066, 2272, 2499,
@@ -104,8 +104,7 @@ impl Adpcm {
         for (out, code) in out.zip(words.flatten().flat_map(|byte| [byte & 0xF, byte >> 4])) {
             let change = ((2 * i32::from(code & 7) + 1) * IMA_STEPS[index]) >> 3;
             sample = saturate(i32::from(sample) + if code & 8 == 0 { change } else { -change });
-            let index_change = IMA_INDEX_CHANGES[usize::from(code & 7)];
-            index = index.saturating_add_signed(index_change).min(IMA_STEPS.len() - 1);
+            index = next_ima_index(index, code);
             *out = sample.to_le_bytes();
         }
         Some(())
@@ -139,6 +138,10 @@ impl Adpcm {
     }
 }
 
-fn saturate(sample: i32) -> i16 {
+pub(super) fn next_ima_index(index: usize, code: u8) -> usize {
+    index.saturating_add_signed(IMA_INDEX_CHANGES[usize::from(code & 7)]).min(IMA_STEPS.len() - 1)
+}
+
+pub(super) fn saturate(sample: i32) -> i16 {
     sample.clamp(i16::MIN.into(), i16::MAX.into()) as i16
 }

@@ -3,131 +3,88 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use stream_core::SamplesMut;
-use symphonia::core::codecs::audio::{
-    AudioCodecParameters, AudioDecoder, AudioDecoderOptions, well_known,
-};
-use symphonia::core::errors::Error;
-use symphonia::core::packet::PacketRef;
 
 use super::aac::AacDecoder;
-use super::{Codec, CodecKind, flac};
+use super::alac::AlacDecoder;
+use super::flac::FlacDecoder;
+use super::symphonia::Symphonia;
+use super::{Codec, Setup, bad_config};
 use crate::error::FileErrorKind;
 
-pub(crate) struct Decoder {
-    codec: Codec,
-    engine: Engine,
-    /// The last packet's channels, which are empty if it was damaged.
-    planes: Vec<Vec<f32>>,
+/// One codec's decoder.
+pub(super) trait Engine: Send {
+    /// Replaces the channels in `planes` with the packet's, unless it is damaged.
+    fn decode(&mut self, packet: &[u8], planes: &mut Vec<Vec<f32>>) -> Option<()>;
+
+    /// Forgets all earlier packets.
+    fn reset(&mut self);
+
+    /// Whether the codec has a checksum of all its audio, and that has been found wrong.
+    fn has_wrong_checksum(&self) -> bool {
+        false
+    }
 }
 
-enum Engine {
-    Whole(Symphonia),
-    Aac(AacDecoder),
+pub(crate) struct Decoder {
+    engine: Box<dyn Engine>,
+    /// MP3 holds bytes that later packets borrow; the others only an overlap that no longer fits.
+    outlasts_damage: bool,
+    /// The last packet's channels.
+    planes: Vec<Vec<f32>>,
 }
 
 impl Decoder {
     pub(crate) fn new(codec: &Codec) -> Result<Self, FileErrorKind> {
-        let planes = vec![Vec::new(); codec.format.channel_count()];
-        let engine = Engine::new(codec).ok_or(codec.kind.bad_config())?;
-        Ok(Self { codec: codec.clone(), engine, planes })
+        Ok(Self {
+            engine: engine(&codec.setup).ok_or(bad_config(codec.setup.feature().0))?,
+            outlasts_damage: matches!(codec.setup, Setup::Mpeg { .. }),
+            planes: vec![Vec::new(); codec.format.channel_count()],
+        })
     }
 
     /// Forgets all earlier packets.
     pub(crate) fn reset(&mut self) {
-        match &mut self.engine {
-            Engine::Whole(decoder) => decoder.0.reset(),
-            // Symphonia's reset leaves AAC's noise generator running.
-            engine => {
-                if let Some(new) = Engine::new(&self.codec) {
-                    *engine = new;
-                }
-            }
-        }
+        self.engine.reset();
     }
 
-    /// Decodes `packet` and returns its frames, or `None` if it is damaged.
+    /// Decodes `packet` and returns its frames, or `None` if it is damaged. Other people's decoders
+    /// can panic on damaged data, which counts as damage here.
     pub(crate) fn decode(&mut self, packet: &[u8]) -> Option<usize> {
-        let is_decoded = match &mut self.engine {
-            Engine::Whole(decoder) if self.codec.kind == CodecKind::Flac => {
-                flac::decode(decoder, packet) && decoder.copy_to(&mut self.planes)
-            }
-            Engine::Whole(decoder) => {
-                decoder.decode(packet).is_ok() && decoder.copy_to(&mut self.planes)
-            }
-            Engine::Aac(decoder) => decoder.decode(packet, &mut self.planes).is_some(),
-        };
-        if self.codec.kind == CodecKind::Alac && self.planes.len() > 6 {
-            // Symphonia has the surround pair last, as if it were at the sides.
-            self.planes[4..].rotate_right(2);
-        }
+        let outcome =
+            catch_unwind(AssertUnwindSafe(|| self.engine.decode(packet, &mut self.planes)));
         // Not `all`, which would stop early and so not be vectorised.
         let is_finite = |plane: &Vec<f32>| plane.iter().fold(true, |all, x| all & x.is_finite());
-        if is_decoded && self.planes.iter().all(is_finite) {
-            return self.planes.first().map(Vec::len);
-        }
-        self.planes.iter_mut().for_each(Vec::clear);
-        // MP3 keeps the bytes that later packets borrow; the others only hold an overlap that no
-        // longer fits.
-        if !matches!(self.codec.kind, CodecKind::Mpeg { .. }) {
-            self.reset();
+        match outcome {
+            Ok(Some(())) if self.planes.iter().all(is_finite) => return Some(self.planes[0].len()),
+            Ok(None) if self.outlasts_damage => {}
+            _ => self.reset(),
         }
         None
     }
 
-    /// Fills `dest` with the last packet from its frame `first` on, and with silence past its end.
-    pub(crate) fn copy_to(&self, first: u64, mut dest: SamplesMut<'_>) {
+    /// Fills `dest` from frame `first` of the last packet, which must have been decoded.
+    pub(crate) fn copy_to(&self, first: usize, mut dest: SamplesMut<'_>) {
         for (dest, plane) in dest.channels_mut().zip(&self.planes) {
-            let rest = &plane[first.min(plane.len() as u64) as usize..];
-            let (audio, silence) = dest.split_at_mut(rest.len().min(dest.len()));
-            audio.copy_from_slice(&rest[..audio.len()]);
-            silence.fill(0.0);
+            dest.copy_from_slice(&plane[first..][..dest.len()]);
         }
+    }
+
+    pub(crate) fn has_wrong_checksum(&self) -> bool {
+        self.engine.has_wrong_checksum()
     }
 }
 
-impl Engine {
-    fn new(codec: &Codec) -> Option<Self> {
-        match codec.kind {
-            CodecKind::Aac => AacDecoder::new(&codec.config).map(Self::Aac),
-            kind => Symphonia::new(kind, &codec.config).map(Self::Whole),
-        }
-    }
-}
-
-/// One of Symphonia's decoders. They can panic on damaged data, which is an error here.
-pub(super) struct Symphonia(Box<dyn AudioDecoder>);
-
-impl Symphonia {
-    pub(super) fn new(kind: CodecKind, config: &[u8]) -> Option<Self> {
-        let mut parameters = AudioCodecParameters::new();
-        parameters.with_extra_data(config.into()).for_codec(match kind {
-            CodecKind::Aac => well_known::CODEC_ID_AAC,
-            CodecKind::Alac => well_known::CODEC_ID_ALAC,
-            CodecKind::Flac => well_known::CODEC_ID_FLAC,
-            CodecKind::Mpeg { layer: 1 } => well_known::CODEC_ID_MP1,
-            CodecKind::Mpeg { layer: 2 } => well_known::CODEC_ID_MP2,
-            CodecKind::Mpeg { .. } => well_known::CODEC_ID_MP3,
-            CodecKind::Vorbis => well_known::CODEC_ID_VORBIS,
-        });
-        // Delay and padding are trimmed by the track, which knows of them in every container.
-        let options = AudioDecoderOptions::default().gapless(false);
-        let make = || symphonia::default::get_codecs().make_audio_decoder(&parameters, &options);
-        catch_unwind(AssertUnwindSafe(make)).ok()?.ok().map(Self)
-    }
-
-    pub(super) fn decode(&mut self, bytes: &[u8]) -> Result<(), Error> {
-        let packet = PacketRef::new(0, Default::default(), Default::default(), bytes);
-        let decode = AssertUnwindSafe(|| self.0.decode_ref(&packet).map(drop));
-        catch_unwind(decode).unwrap_or(Err(Error::DecodeError("the decoder panicked")))
-    }
-
-    /// Replaces `planes` with the last packet's, unless it has another number of them.
-    pub(super) fn copy_to(&self, planes: &mut Vec<Vec<f32>>) -> bool {
-        let audio = self.0.last_decoded();
-        let fits = audio.num_planes() == planes.len();
-        if fits {
-            audio.copy_to_vecs_planar(planes);
-        }
-        fits
-    }
+fn engine(setup: &Setup) -> Option<Box<dyn Engine>> {
+    Some(match setup {
+        Setup::Aac(config) => Box::new(AacDecoder::new(config)?),
+        Setup::Alac(config) => Box::new(AlacDecoder::new(config)?),
+        Setup::Flac(info) => Box::new(FlacDecoder::new(*info)),
+        #[cfg(feature = "mp3")]
+        Setup::Mpeg { .. } => Box::new(super::mpeg::MpegDecoder::new()),
+        #[cfg(feature = "opus")]
+        Setup::Opus(head) => Box::new(super::opus::OpusDecoder::new(head)?),
+        Setup::Vorbis(headers) => Box::new(Symphonia::vorbis(&headers.bytes)?),
+        #[cfg(not(all(feature = "mp3", feature = "opus")))]
+        _ => return None,
+    })
 }

@@ -2,7 +2,7 @@
 
 use stream_core::{ChannelLayout, Format};
 
-use super::{Codec, CodecKind};
+use super::{Codec, Setup, bad_config};
 use crate::error::FileErrorKind;
 use crate::fields::Fields;
 
@@ -11,53 +11,46 @@ const SIGNATURE_BITS: usize = 7 * 8;
 /// Real codebooks unpack to well under a million numbers in all, whatever a header can claim.
 const MAX_CODEBOOK_SIZE: usize = 1 << 23;
 
-/// Tells the lengths of a stream's packets, which it must be given in order.
-pub(crate) struct VorbisDurations {
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Headers {
+    /// The identification header, and the setup header as mended for Symphonia.
+    pub(super) bytes: Vec<u8>,
     /// A quarter of each mode's block size.
     quarter_blocks: Vec<u32>,
-    previous: Option<u32>,
 }
 
 impl Codec {
-    pub(crate) fn vorbis(
-        identification: &[u8],
-        mut setup: Vec<u8>,
-    ) -> Result<(Self, VorbisDurations), FileErrorKind> {
+    pub(crate) fn vorbis(identification: &[u8], mut setup: Vec<u8>) -> Result<Self, FileErrorKind> {
         let fields = Fields::little(identification);
         let format = Format::new(fields.u32(12), ChannelLayout::with_count(fields.u8(11).into())?)?;
-        let mut bits = Setup { bytes: &mut setup, position: SIGNATURE_BITS };
-        let modes = bits.walk(format.channel_count()).ok_or(CodecKind::Vorbis.bad_config())?;
+        let mut bits = SetupBits { bytes: &mut setup, position: SIGNATURE_BITS };
+        let modes = bits.walk(format.channel_count()).ok_or(bad_config("Vorbis"))?;
         let (short, long) = (fields.u8(28) & 0xF, fields.u8(28) >> 4);
         let quarter_block = |is_long| (1 << if is_long { long } else { short }) / 4;
         let quarter_blocks = modes.into_iter().map(quarter_block).collect();
-        let codec = Self::new(CodecKind::Vorbis, format, None, &[identification, &setup].concat())?;
-        Ok((codec, VorbisDurations { quarter_blocks, previous: None }))
+        let headers = Headers { bytes: [identification, &setup].concat(), quarter_blocks };
+        Self::new(Setup::Vorbis(headers), format)
     }
 }
 
-impl VorbisDurations {
-    /// Makes the next packet a first one, which gives no frames.
-    pub(crate) fn restart(&mut self) {
-        self.previous = None;
-    }
-
-    /// The frames of the next packet, from its first byte. `None` if it is not audio.
-    pub(crate) fn next(&mut self, packet: &[u8]) -> Option<u32> {
-        let byte = usize::from(*packet.first().filter(|&byte| byte & 1 == 0)?);
+impl Headers {
+    /// A packet gives a quarter of its own block and of the one before, and a first one nothing.
+    pub(super) fn packet_len(&self, prefix: &[u8], previous: &mut Option<u32>) -> Option<u32> {
+        let byte = usize::from(*prefix.first().filter(|&byte| byte & 1 == 0)?);
         let mode = byte >> 1 & (self.quarter_blocks.len().next_power_of_two() - 1);
         let quarter_block = *self.quarter_blocks.get(mode)?;
-        Some(self.previous.replace(quarter_block).map_or(0, |previous| previous + quarter_block))
+        Some(previous.replace(quarter_block).map_or(0, |previous| previous + quarter_block))
     }
 }
 
 /// The bits of a setup header, lowest first. Its parts have no lengths, so the way to the last ones
 /// leads through every field.
-struct Setup<'a> {
+struct SetupBits<'a> {
     bytes: &'a mut [u8],
     position: usize,
 }
 
-impl Setup<'_> {
+impl SetupBits<'_> {
     /// Returns whether each mode has long blocks.
     fn walk(&mut self, channel_count: usize) -> Option<Vec<bool>> {
         let mut room = MAX_CODEBOOK_SIZE;

@@ -1,4 +1,4 @@
-//! The channel layouts of Core Audio, which AIFF and CAF share.
+//! The codings and channel layouts of Core Audio, which AIFF, CAF and QuickTime share.
 
 use std::ops::Range;
 
@@ -12,23 +12,47 @@ use stream_core::{ChannelLayout, Format};
 use crate::audio::layout_of;
 use crate::blocks::{BlockAudio, Coding, Pcm};
 use crate::error::FileErrorKind;
-use crate::fields::Fields;
+use crate::fields::{ByteOrder, Fields};
+use crate::input::Input;
 
 /// A tag, a bitmap and a count, and a description of 20 bytes for each channel.
-pub(super) const MAX_LAYOUT_LEN: u64 = 12 + 20 * ChannelLayout::MAX_CHANNEL_COUNT as u64;
+const MAX_LAYOUT_LEN: u64 = 12 + 20 * ChannelLayout::MAX_CHANNEL_COUNT as u64;
 
-/// PCM whose channels are described by `layout`, which may be empty.
-pub(super) fn pcm_audio(
+/// The coding with this id. Those that leave it open have `bits` and are in `order`.
+pub(super) fn coding(id: [u8; 4], bits: u32, order: ByteOrder) -> Result<Coding, FileErrorKind> {
+    let len = bits.div_ceil(8) as usize;
+    let pcm = match &id.map(|letter| letter.to_ascii_lowercase()) {
+        b"none" | b"twos" => Pcm::signed(len, bits, ByteOrder::Big),
+        b"sowt" => Pcm::signed(len, bits, ByteOrder::Little),
+        b"in24" => Pcm::signed(3, 24, order),
+        b"42ni" => Pcm::signed(3, 24, ByteOrder::Little),
+        b"in32" => Pcm::signed(4, 32, order),
+        b"23ni" => Pcm::signed(4, 32, ByteOrder::Little),
+        b"fl32" => Pcm::float(4, order),
+        b"fl64" => Pcm::float(8, order),
+        b"raw " if len <= 1 => Some(Pcm::Unsigned8),
+        b"alaw" => Some(Pcm::ALaw),
+        b"ulaw" => Some(Pcm::MuLaw),
+        b"ima4" => return Ok(Coding::Ima4),
+        _ => return Err(FileErrorKind::unsupported_id(id)),
+    };
+    pcm.map(Coding::Pcm).ok_or_else(|| FileErrorKind::unsupported(format!("{bits}-bit PCM")))
+}
+
+/// Audio whose channels are described by the bytes at `layout`, of which there may be none.
+pub(super) fn block_audio(
+    input: &mut Input,
     rate: f64,
     channel_count: usize,
-    layout: &[u8],
-    pcm: Pcm,
+    layout: Range<u64>,
+    coding: Coding,
     bytes: Range<u64>,
 ) -> Result<BlockAudio, FileErrorKind> {
-    let speakers = speaker_masks(Fields::big(layout));
+    let layout = input.copy(layout.start..layout.end.min(layout.start + MAX_LAYOUT_LEN))?;
+    let speakers = speaker_masks(Fields::big(&layout));
     let mask = speakers.iter().fold(0, |mask, speaker| mask | speaker);
     let format = Format::new(rate.round() as u32, layout_of(channel_count, mask)?)?;
-    let mut audio = BlockAudio::new(format, Coding::Pcm(pcm), bytes);
+    let mut audio = BlockAudio::new(format, coding, bytes);
     if speakers.len() == channel_count && mask.count_ones() as usize == channel_count {
         audio.sort_channels(speakers);
     }

@@ -7,14 +7,12 @@ mod header;
 use std::io;
 use std::ops::Range;
 
-use self::header::{HEADER_LEN, Header, InfoTag};
-use super::tags;
-use crate::audio::Audio;
+use self::header::{HEADER_LEN, Header, InfoTag, Kind};
+use super::{Scan, signature, tags};
 use crate::codec::Codec;
 use crate::error::FileErrorKind;
 use crate::input::Input;
-use crate::packets::{PacketTable, Track, TrackList};
-use crate::warning::Warnings;
+use crate::packets::{PacketTable, Track};
 
 /// How much junk may come before the first frame.
 const MAX_JUNK_LEN: u64 = 1 << 20;
@@ -26,37 +24,44 @@ const DECODER_DELAY: u64 = 529;
 /// iTunes writes its gapless comment before any picture.
 const MAX_COMMENT_OFFSET: u64 = 16 << 10;
 
+/// From a header and the longest side information, to what the decoder takes.
+const FREE_FORMAT_LENS: Range<u64> = 38..2304;
+
 pub(super) fn is_present(input: &mut Input) -> io::Result<bool> {
-    Ok(find_frame(input, 0..input.len(), MAX_JUNK_LEN)?.is_some())
+    Ok(find_frame(input, 0..input.len(), MAX_JUNK_LEN, None)?.is_some())
+}
+
+pub(super) fn starts_at(input: &mut Input, offset: u64) -> io::Result<bool> {
+    Ok(find_frame(input, offset..input.len(), 1, None)?.is_some())
 }
 
 /// The codec of the frame at `offset`, for containers that hold MPEG audio.
 pub(super) fn codec_at(input: &mut Input, offset: u64) -> Result<Codec, FileErrorKind> {
-    let header = header_at(input, offset, u64::MAX)?;
-    header.ok_or(FileErrorKind::malformed("MP3", "its first frame is missing"))?.kind.codec()
+    let header = Header::parse(input.bytes(offset, HEADER_LEN)?, Some(FREE_FORMAT_LENS.start));
+    header.ok_or(FileErrorKind::malformed("MP3", "its first frame is missing"))?.codec(&[])
 }
 
-pub(super) fn parse(
-    input: &mut Input,
-    start: u64,
-    warnings: &mut Warnings,
-) -> Result<Box<dyn Audio>, FileErrorKind> {
-    let gapless = tags::itunes_gapless(input.bytes(0, start.min(MAX_COMMENT_OFFSET) as usize)?);
-    let end = tags::end_of_content(input, start)?;
-    parse_range(input, start..end, gapless, warnings)
+pub(super) fn parse(input: &mut Input, start: u64, scan: &mut Scan) -> Result<u64, FileErrorKind> {
+    let tags = input.bytes(0, start.min(MAX_COMMENT_OFFSET) as usize)?;
+    let gapless = if scan.chain.frame_count() == 0 { tags::itunes_gapless(tags) } else { None };
+    let end = parse_range(input, start..scan.content_end, gapless, scan)?;
+    scan.check_rest(input, end)?;
+    Ok(end)
 }
 
+/// Returns where the last frame ends.
 pub(super) fn parse_range(
     input: &mut Input,
     bytes: Range<u64>,
     mut itunes_gapless: Option<(u64, u64)>,
-    warnings: &mut Warnings,
-) -> Result<Box<dyn Audio>, FileErrorKind> {
-    let mut next = find_frame(input, bytes.clone(), MAX_JUNK_LEN)?;
-    let mut audio = TrackList::default();
+    scan: &mut Scan,
+) -> Result<u64, FileErrorKind> {
+    let first = find_frame(input, bytes.clone(), MAX_JUNK_LEN, None)?;
+    let (mut offset, mut header) = first.ok_or(FileErrorKind::NotAudio)?;
     // Each round is one of the files that were joined to make this one.
-    while let Some((mut offset, header)) = next {
-        let tag = InfoTag::parse(header, input.bytes(offset, header.len as usize)?);
+    loop {
+        let frame = input.bytes(offset, header.len as usize)?;
+        let (tag, mut track) = (InfoTag::parse(header, frame), Track::new(header.codec(frame)?));
         if tag.is_some() {
             offset += header.len;
         }
@@ -70,30 +75,29 @@ pub(super) fn parse_range(
         }
 
         let packet_len = u64::from(header.frame_count);
-        let mut track = Track::new(header.kind.codec()?);
         track.table = run.table;
         let mut stated_count = tag.packet_count.map(|count| count * packet_len);
-        if let Some((delay, padding)) = tag.delay_and_padding {
-            stated_count = stated_count.map(|count| count.saturating_sub(delay + padding));
-            let has_more = tag.packet_count.is_some_and(|count| count < run.packet_count);
-            track.trim(delay + DECODER_DELAY, stated_count.filter(|_| !has_more));
-        } else if let Some((delay, frame_count)) = itunes_gapless {
-            let is_mpeg = matches!(header.kind, header::Kind::Mpeg { .. });
-            let delay = delay.saturating_add(if is_mpeg { DECODER_DELAY } else { 0 });
-            track.trim(delay, Some(frame_count));
-        }
-        itunes_gapless = None;
+        let (delay, frame_count) = match (tag.delay_and_padding, itunes_gapless.take()) {
+            (Some((delay, padding)), _) => {
+                stated_count = stated_count.map(|count| count.saturating_sub(delay + padding));
+                let has_more = tag.packet_count.is_some_and(|count| count < run.packet_count);
+                (delay + DECODER_DELAY, stated_count.filter(|_| !has_more))
+            }
+            (None, Some((delay, frame_count))) => {
+                let is_mpeg = matches!(header.kind, Kind::Mpeg { .. });
+                (delay.saturating_add(if is_mpeg { DECODER_DELAY } else { 0 }), Some(frame_count))
+            }
+            (None, None) => (0, None),
+        };
+        let listed_count = track.table.frame_count().saturating_sub(delay);
+        scan.push_track(input, track, delay, frame_count)?;
         // Some encoders count the tag's own frame.
         if run.is_cut || tag.packet_count > Some(run.packet_count + 1) {
-            let before = audio.frame_count();
-            warnings.truncated(before + track.frame_count(), stated_count.map(|n| before + n));
+            scan.truncated(stated_count.map(|count| count.saturating_sub(listed_count)));
         }
-        next = run.next;
-        if !audio.append(track, warnings) {
-            break;
-        }
+        let Some(next) = run.next else { return Ok(run.end) };
+        (offset, header) = next;
     }
-    audio.finish(FileErrorKind::NotAudio)
 }
 
 /// Frames of one kind, up to the next info tag.
@@ -107,6 +111,7 @@ struct Run {
     gap_count: u64,
     /// Whether the last frame is incomplete.
     is_cut: bool,
+    end: u64,
     next: Option<(u64, Header)>,
 }
 
@@ -120,19 +125,20 @@ impl Run {
     ) -> io::Result<Self> {
         let mut run = Self::default();
         let (mut offset, mut good_len, mut good_count) = (bytes.start, 0, 0);
-        let mut current = header_at(input, offset, bytes.end)?.filter(|h| h.kind == first.kind);
+        let mut current = header_like(input, offset..bytes.end, first)?;
         loop {
             let mut end = offset + current.map_or(0, |header| header.len);
             let after_tags = tags::skip_between(input, end)?;
-            let next = match header_at(input, after_tags, bytes.end)? {
-                Some(header) if header.kind == first.kind => Some((after_tags, header)),
-                _ if end == bytes.end => None,
+            let next = match header_like(input, after_tags..bytes.end, first)? {
+                Some(header) => Some((after_tags, header)),
+                _ if end == bytes.end || signature::parser_at(input, after_tags)?.is_some() => None,
                 // From inside the frame, in case it is its own length that is wrong.
                 _ => {
                     let start = if after_tags > end { after_tags } else { offset + 1 };
-                    find_frame(input, start..bytes.end, u64::MAX)?
+                    find_frame(input, start..bytes.end, u64::MAX, Some(first))?
                 }
             };
+            run.end = end.min(bytes.end);
             match current {
                 Some(header) if end <= next.map_or(bytes.end, |(offset, _)| offset) => {
                     let framing_len = header.framing_len;
@@ -150,7 +156,10 @@ impl Run {
             }
             let Some((next_offset, header)) = next else { return Ok(run) };
             let frame = input.bytes(next_offset, header.len as usize)?;
-            if header.kind != first.kind || InfoTag::parse(header, frame).is_some() {
+            // Channels can change within a stream. If nothing is borrowed then, it is a new one.
+            let is_join =
+                header.channel_count != first.channel_count && header.borrows_nothing(frame);
+            if header.kind != first.kind || is_join || InfoTag::parse(header, frame).is_some() {
                 run.next = next;
                 return Ok(run);
             }
@@ -169,23 +178,49 @@ impl Run {
     }
 }
 
-fn header_at(input: &mut Input, offset: u64, end: u64) -> io::Result<Option<Header>> {
-    Ok(Header::parse(input.bytes(offset, HEADER_LEN)?).filter(|_| offset < end))
+/// The header that `bytes` start with, if it can be of the same stream as `first`.
+fn header_like(input: &mut Input, bytes: Range<u64>, first: Header) -> io::Result<Option<Header>> {
+    let header = Header::parse(input.bytes(bytes.start, HEADER_LEN)?, first.kind.free_len());
+    Ok(header.filter(|header| header.kind == first.kind && !bytes.is_empty()))
 }
 
-/// The first frame, within `max_distance` of the start, that the frames after it confirm.
+/// The length without padding of the free-format frame at `offset`, which the next header shows.
+fn free_len_at(input: &mut Input, offset: u64) -> io::Result<Option<u64>> {
+    let parse = |bytes: &[u8]| Header::parse(bytes, Some(FREE_FORMAT_LENS.start));
+    let first = parse(input.bytes(offset, HEADER_LEN)?);
+    let Some(first) = first.filter(|first| first.kind.free_len().is_some()) else {
+        return Ok(None);
+    };
+    let bytes = input.bytes(offset, FREE_FORMAT_LENS.end as usize + HEADER_LEN)?;
+    let mut lens = FREE_FORMAT_LENS.start + 1..FREE_FORMAT_LENS.end.min(bytes.len() as u64);
+    let len =
+        lens.find(|&len| parse(&bytes[len as usize..]).is_some_and(|it| it.kind == first.kind));
+    Ok(len.map(|len| len - (first.len - FREE_FORMAT_LENS.start)))
+}
+
+/// The first frame, within `max_distance` of the start, that the frames after it confirm. Free
+/// format is easily imitated, so it is only found at the very start, or in the `stream` that it has
+/// begun.
 fn find_frame(
     input: &mut Input,
     bytes: Range<u64>,
     max_distance: u64,
+    stream: Option<Header>,
 ) -> io::Result<Option<(u64, Header)>> {
     let (mut start, limit) = (bytes.start, bytes.start.saturating_add(max_distance).min(bytes.end));
     while let Some(offset) = input.find_byte(start, limit, 0xFF)? {
         start = offset + 1;
-        let Some(first) = header_at(input, offset, bytes.end)? else { continue };
+        let free_len = match stream {
+            Some(stream) => stream.kind.free_len(),
+            None if offset == bytes.start => free_len_at(input, offset)?,
+            None => None,
+        };
+        let Some(first) = Header::parse(input.bytes(offset, HEADER_LEN)?, free_len) else {
+            continue;
+        };
         let (mut end, mut count) = (offset + first.len, 1);
         while count < SYNC_FRAME_COUNT
-            && let Some(next) = header_at(input, end, bytes.end)?.filter(|h| h.kind == first.kind)
+            && let Some(next) = header_like(input, end..bytes.end, first)?
         {
             (end, count) = (end + next.len, count + 1);
         }

@@ -9,12 +9,14 @@ use self::chunks::{Chunk, Dialect};
 use self::extent::Extent;
 use self::fmt::Fmt;
 pub(crate) use self::pipe::PipeHead;
-use crate::audio::Audio;
+use super::scan::MAX_NOTE_COUNT;
+use super::{Scan, find_file, tags};
 use crate::blocks::BlockAudio;
 use crate::error::FileErrorKind;
 use crate::fields::Fields;
 use crate::input::Input;
-use crate::warning::{FileWarningKind, Warnings};
+use crate::metadata::Block;
+use crate::warning::FileWarningKind;
 
 /// The longest `fmt ` whose fields matter is the extensible one.
 const FMT_LEN: u64 = 40;
@@ -28,13 +30,11 @@ struct Outline {
     long_data_len: Option<u64>,
     /// From the `fact` chunk.
     frame_count: Option<u64>,
+    /// The others that were passed on the way.
+    others: Vec<Chunk>,
 }
 
-pub(super) fn parse(
-    input: &mut Input,
-    start: u64,
-    warnings: &mut Warnings,
-) -> Result<Box<dyn Audio>, FileErrorKind> {
+pub(super) fn parse(input: &mut Input, start: u64, scan: &mut Scan) -> Result<u64, FileErrorKind> {
     let dialect = Dialect::of(input.array(start)?.unwrap_or_default());
     let outline = Outline::read(input, dialect, start)?;
     let malformed = |reason| FileErrorKind::malformed("WAV", reason);
@@ -43,25 +43,59 @@ pub(super) fn parse(
     let format = fmt.format()?;
     let data = outline.data.ok_or(malformed("it has no `data` chunk"))?;
     let extent = Extent::of(input, dialect, data)?;
+    let data = Chunk { len: extent.bytes.end - extent.bytes.start, ..data };
+    for chunk in outline.others.iter().filter(|chunk| chunk.body < data.body) {
+        scan.note_block(Block::Riff(chunk.id, dialect.byte_order()), chunk.body..chunk.end());
+    }
+    let end = note_chunks_after(input, dialect, data, scan)?;
 
     #[cfg(feature = "symphonia")]
     if fmt.is_mpeg() {
-        return match super::mpeg::parse_range(input, extent.bytes, None, warnings) {
+        return match super::mpeg::parse_range(input, extent.bytes, None, scan) {
             Err(FileErrorKind::NotAudio) => Err(fmt.unsupported()),
-            result => result,
+            result => result.and(Ok(end)),
         };
     }
 
-    let coding = fmt.coding(input, &extent.bytes)?;
-    let mut audio = BlockAudio::new(format, coding, extent.bytes.clone());
-    if let (Some(frame_count), Some(_)) = (outline.frame_count, extent.stated_len) {
-        audio.trim_last_block(frame_count);
+    let audio = BlockAudio::new(format, fmt.coding(input, &extent.bytes)?, extent.bytes);
+    scan.push_blocks(audio, extent.stated_len, extent.stated_len.and(outline.frame_count))?;
+    if extent.stray_len > 0 && find_file(input, end)?.is_none() {
+        scan.warnings.push(FileWarningKind::StrayBytes { byte_count: extent.stray_len });
     }
-    audio.check_len(extent.stated_len, warnings);
-    if extent.stray_len > 0 {
-        warnings.push(FileWarningKind::StrayBytes { byte_count: extent.stray_len });
+    Ok(end)
+}
+
+/// Audio with no bytes yet, for a container that describes it by a `fmt ` chunk.
+#[cfg(feature = "symphonia")]
+pub(super) fn empty_audio(input: &mut Input, fmt: &[u8]) -> Result<BlockAudio, FileErrorKind> {
+    let fmt = Fmt::parse(fmt, crate::fields::ByteOrder::Little)?;
+    Ok(BlockAudio::new(fmt.format()?, fmt.coding(input, &(0..0))?, 0..0))
+}
+
+/// Returns where the last of them ends.
+fn note_chunks_after(
+    input: &mut Input,
+    dialect: Dialect,
+    mut last: Chunk,
+    scan: &mut Scan,
+) -> std::io::Result<u64> {
+    for _ in 0..MAX_NOTE_COUNT {
+        let offset = dialect.offset_after(input, last)?;
+        match dialect.chunk_at(input, offset)? {
+            Some(chunk) if chunk.is_known() => last = chunk,
+            Some(chunk)
+                if chunk.is_sound(scan.content_end)
+                    && tags::skip(input, offset)? == offset
+                    && find_file(input, offset)?.is_none() =>
+            {
+                last = chunk;
+            }
+            _ => break,
+        }
+        scan.note_block(Block::Riff(last.id, dialect.byte_order()), last.body..last.end());
     }
-    Ok(Box::new(audio))
+    // A pad byte is 0, and so is passed over on the way to another file.
+    Ok(last.end().min(input.len()))
 }
 
 fn read_fmt(input: &mut Input, dialect: Dialect, chunk: Chunk) -> Result<Fmt, FileErrorKind> {
@@ -93,6 +127,7 @@ impl Outline {
                     }
                     outline.data = Some(chunk);
                 }
+                _ if outline.others.len() < MAX_NOTE_COUNT => outline.others.push(chunk),
                 _ => {}
             }
             last_body = chunk.body;

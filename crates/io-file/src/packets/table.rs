@@ -46,6 +46,10 @@ impl PacketTable {
         self.frame_count
     }
 
+    pub(super) fn packet_count(&self) -> usize {
+        self.packet_count
+    }
+
     pub(crate) fn push(&mut self, offset: u64, len: u64, frame_count: u32) {
         self.push_pieces(std::slice::from_ref(&(offset..offset + len)), frame_count);
     }
@@ -54,11 +58,10 @@ impl PacketTable {
         self.push_packet(pieces, frame_count.min(MAX_PACKET_FRAME_COUNT).into());
     }
 
-    /// Lists frames whose packets are missing.
+    /// Lists frames whose packets are missing. The decoder starts afresh after them, even if there
+    /// are none.
     pub(crate) fn push_lost(&mut self, frame_count: u64) {
-        if frame_count > 0 {
-            self.push_packet(&[], frame_count);
-        }
+        self.push_packet(&[], frame_count);
     }
 
     /// The packet that holds `frame`, which must be less than the table's frame count.

@@ -5,6 +5,7 @@ use std::path::Path;
 use stream_core::{AudioBuffer, Chunk, Format, Source, StreamError};
 
 use super::{CHUNK_FRAME_COUNT, FileReader, SourceState};
+use crate::blocks::is_pcm_cut;
 use crate::container::PipeHead;
 use crate::error::FileError;
 use crate::info::time_of;
@@ -101,7 +102,10 @@ impl Live {
             match self.pipe.read(&mut self.bytes[self.pending_len..]) {
                 Ok(0) => {
                     let len = self.position * frame_len as u64 + self.pending_len as u64;
-                    self.warnings.check_pcm_len(len, self.head.stated_len, frame_len as u64);
+                    let (stated_len, frame_len) = (self.head.stated_len, frame_len as u64);
+                    if is_pcm_cut(len, stated_len, frame_len) {
+                        self.warnings.truncated(self.position, stated_len.map(|n| n / frame_len));
+                    }
                     return Ok(0);
                 }
                 Ok(len) => self.pending_len += len,

@@ -1,11 +1,11 @@
-//! Formats other than WAV: gapless ends, speakers, joins and damage.
+//! Formats other than WAV: gapless ends, speakers, tags and damage.
 
-use io_file::FileWarningKind::{DamagedPackets, FormatChange, Truncated};
+use io_file::FileWarningKind::{DamagedPackets, Truncated};
 use stream_core::ChannelLayout;
 use stream_core::test_kit::signal::rms;
 
 use crate::support::corpus::{self, FRAME_COUNT};
-use crate::support::{decode, offset_of, open_bytes, read_interleaved, run};
+use crate::support::{decode, ffmpeg, offset_of, open_bytes, read_interleaved, run};
 
 fn file(name: &str) -> Vec<u8> {
     corpus::named(name).file.clone()
@@ -134,24 +134,6 @@ fn aac_in_caf_is_trimmed_by_its_packet_table() {
 }
 
 #[test]
-fn joined_files_play_one_after_the_other() {
-    for name in ["vbr.mp3", "stereo.ogg"] {
-        let (once, twice) = (decode(&file(name)), decode(&file(name).repeat(2)));
-        assert!(twice.samples == once.samples.repeat(2), "{name}");
-        assert_eq!(twice.warnings, [], "{name}");
-    }
-}
-
-#[test]
-fn a_change_of_format_ends_the_audio_with_a_warning() {
-    for (first, second) in [("cbr.mp3", "low.mp3"), ("stereo.ogg", "sox.ogg")] {
-        let decoded = decode(&[file(first), file(second)].concat());
-        assert!(decoded.samples == decode(&file(first)).samples, "{first}");
-        assert!(matches!(decoded.warnings[..], [FormatChange { frame: 44_100, .. }]), "{first}");
-    }
-}
-
-#[test]
 fn damage_becomes_silence_of_the_same_length() {
     for name in [
         "s16.flac",
@@ -163,6 +145,8 @@ fn damage_becomes_silence_of_the_same_length() {
         "stereo.m4a",
         "5.1.m4a",
         "alac.m4a",
+        "flac.mka",
+        "s24.mka",
     ] {
         let (mut file, channel_count) = (file(name), corpus::named(name).channel_count);
         let (intact, len) = (decode(&file).samples, file.len());
@@ -213,6 +197,11 @@ fn a_file_that_is_cut_short_keeps_its_start() {
         "adts.aac",
         "sox.aiff",
         "f32.caf",
+        "stereo.opus",
+        "opus.webm",
+        "s16.mov",
+        "s16.au",
+        "ima4.aiff",
     ] {
         let file = file(name);
         let (intact, decoded) = (decode(&file).samples, decode(&file[..file.len() * 3 / 4]));
@@ -248,6 +237,35 @@ fn what_cannot_be_decoded_is_named() {
     let sbr_extension = offset_of(&he_aac, &[0x12, 0x10, 0x56, 0xE5, 0x00]);
     he_aac[sbr_extension + 4] = 0x80;
     assert!(message(&he_aac).contains("HE-AAC"));
+    for (codec, name, cause) in [
+        ("aac", "a.ts", "MPEG-TS"),
+        ("mp2", "a.m2ts", "MPEG-TS"),
+        ("ac3", "a.ac3", "AC-3 files"),
+        ("eac3", "a.eac3", "E-AC-3 files"),
+        ("ac3", "a.mp4", "AC-3"),
+        ("ac3", "a.mka", "AC-3"),
+        ("wmav2", "a.wma", "WMA"),
+        ("wavpack", "a.wv", "WavPack"),
+    ] {
+        let message = message(&ffmpeg(&format!("-f lavfi -i sine=d=0.3 -c {codec} {name}")));
+        assert!(message.contains(cause) && message.contains("`ffmpeg -i "), "{message}");
+    }
     let unfinished = file("alac.m4a");
     assert!(message(&unfinished[..unfinished.len() / 2]).contains("`moov`"));
+}
+
+#[test]
+fn every_container_gives_its_tags() {
+    let directory = tempfile::tempdir().unwrap();
+    let names = [
+        "a.wav", "a.aiff", "a.caf", "a.au", "a.flac", "a.oga", "a.ogg", "a.opus", "a.mp3", "a.m4a",
+        "a.mov", "a.webm", "a.mka",
+    ];
+    let outputs =
+        names.map(|name| format!("-metadata title=Étude -write_id3v2 1 {name}")).join(" ");
+    run(directory.path(), &format!("ffmpeg -v error -f lavfi -i sine=d=0.1 {outputs}"));
+    for name in names {
+        let metadata = io_file::FileReader::open(directory.path().join(name)).unwrap().metadata();
+        assert_eq!(metadata.unwrap().tag("title"), Some("Étude"), "{name}");
+    }
 }

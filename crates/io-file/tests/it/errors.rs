@@ -29,6 +29,8 @@ fn each_error_names_the_file_and_the_cause() {
         (riff(&[chunk(b"data", &ramp_bytes())]), "no `fmt ` chunk"),
         (b"RIFF\0\0".to_vec(), "ends inside its header"),
         (b"\x1a\x45\xdf\xa3 and so on".to_vec(), "Matroska"),
+        (b"#!AMR\n and so on".to_vec(), "AMR files are not supported: convert it with `ffmpeg"),
+        (b"MAC \x96\x0f and so on".to_vec(), "APE"),
     ] {
         let piped = PipeReader::new(Cursor::new(file.clone()), "test file").unwrap_err();
         for message in [open_bytes(&file).unwrap_err().to_string(), piped.to_string()] {

@@ -2,9 +2,24 @@
 
 #[cfg(feature = "all-formats")]
 mod compressed;
+#[cfg(feature = "all-formats")]
+mod differential;
 mod errors;
+#[cfg(feature = "all-formats")]
+mod flac;
+mod index;
+#[cfg(feature = "all-formats")]
+mod joined;
 mod matrix;
+#[cfg(feature = "all-formats")]
+mod matroska;
+#[cfg(feature = "all-formats")]
+mod mp4;
+#[cfg(feature = "all-formats")]
+mod mpeg;
 mod mutation;
+#[cfg(feature = "all-formats")]
+mod ogg;
 mod reading;
 mod streamed;
 mod support;

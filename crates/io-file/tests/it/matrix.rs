@@ -1,7 +1,7 @@
 //! Every file that SoX and FFmpeg write, against FFmpeg's decoding.
 
 use crate::support::corpus::{self, FRAME_COUNT};
-use crate::support::{decode, max_difference, open_bytes, read_interleaved};
+use crate::support::{assert_seeks_match, decode, max_difference, open_bytes};
 
 #[test]
 fn samples_are_what_ffmpeg_decodes() {
@@ -34,8 +34,14 @@ fn audio_ends_where_the_file_says() {
             "ima.wav" | "ms.wav" | "pipe.mp3" | "layer2.mp2" | "mp3.wav" | "adts.aac" => {
                 sample.by_ffmpeg.len() / sample.channel_count
             }
+            "ima4.mov" | "vorbis.webm" | "mono.mp2" | "side.aac" | "aac.mka" | "mp3.mka"
+            | "ms.mka" | "opus.caf" | "ima4.aiff" | "ima4.caf" => {
+                sample.by_ffmpeg.len() / sample.channel_count
+            }
+            name if name.contains("opus") => 48_000,
             // Here the encoder's delay is not recorded, but the end is.
             "fragments.mp4" => FRAME_COUNT + 1024,
+            "fragments-mp3.mp4" => FRAME_COUNT + 1105,
             "low.mp3" => FRAME_COUNT / 2,
             _ => FRAME_COUNT,
         };
@@ -46,26 +52,8 @@ fn audio_ends_where_the_file_says() {
 
 #[test]
 fn a_frame_has_the_same_samples_however_it_is_reached() {
-    let mut random = fastrand::Rng::with_seed(2);
     for sample in corpus::all() {
-        let (whole, channel_count) = (decode(&sample.file).samples, sample.channel_count);
-        let (mut reader, end) = (open_bytes(&sample.file).unwrap(), whole.len() / channel_count);
-        let mut starts = vec![end - 1, 0, end, 1];
-        for _ in 0..6 {
-            // A jump, a short hop forward and a short one back.
-            let start = random.usize(..end);
-            starts.extend([start, start + random.usize(..4000), start.saturating_sub(700)]);
-        }
-        for start in starts {
-            reader.seek(start as u64);
-            let (start, frame_count) = (start.min(end), random.usize(1..1500));
-            let frames = start..end.min(start + frame_count);
-            let expected = &whole[frames.start * channel_count..frames.end * channel_count];
-            let actual = read_interleaved(&mut reader, frame_count);
-            assert!(actual == expected, "{} differs in {frames:?}", sample.name);
-            assert_eq!(reader.position(), frames.end as u64);
-        }
-        assert_eq!(reader.warnings(), [], "{}", sample.name);
+        assert_seeks_match(&sample.file, if sample.name.contains("opus") { 1e-6 } else { 0.0 });
     }
 }
 

@@ -33,8 +33,12 @@ impl Stdin {
         if self.has_ended || !self.head.starts_with(b"RIFF") {
             return None;
         }
-        let info = FileReader::new(Cursor::new(self.head.clone()), NAME).ok()?.info();
+        let info = self.head_reader().ok()?.info();
         (info.lossless_encoding()?.name() == info.encoding_name()).then_some(info)
+    }
+
+    pub(super) fn head_reader(&self) -> Result<FileReader, FileError> {
+        FileReader::new(Cursor::new(self.head.clone()), NAME)
     }
 
     pub(super) fn spool(self) -> Result<FileReader, FileError> {

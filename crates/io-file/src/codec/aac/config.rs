@@ -4,9 +4,9 @@ use std::io;
 
 use stream_core::Speaker::{self, *};
 use stream_core::{ChannelLayout, Format};
-use symphonia::core::io::{BitReaderLtr, ReadBitsLtr};
+use symphonia::core::io::{BitReaderLtr, FiniteBitStream, ReadBitsLtr};
 
-use crate::codec::CodecKind;
+use crate::codec::bad_config;
 use crate::error::FileErrorKind;
 
 const RATES: [u32; 13] = [
@@ -38,19 +38,18 @@ pub(super) struct Config {
 impl Config {
     pub(super) fn parse(bytes: &[u8]) -> Result<Self, FileErrorKind> {
         Self::read(&mut BitReaderLtr::new(bytes)).map_err(|error| match error {
-            FileErrorKind::Io(_) => CodecKind::Aac.bad_config(),
+            FileErrorKind::Io(_) => bad_config("AAC"),
             error => error,
         })
     }
 
     /// The configuration of a mono or stereo stream at the same rate.
     pub(super) fn for_element(&self, speakers: Speakers) -> [u8; 2] {
-        let config = LOW_COMPLEXITY << 11 | self.rate_index << 7 | (speakers.len() as u32) << 3;
-        (config as u16).to_be_bytes()
+        low_complexity(self.rate_index, speakers.len() as u32)
     }
 
     fn read(bits: &mut BitReaderLtr<'_>) -> Result<Self, FileErrorKind> {
-        let unsupported = |codec: &str| FileErrorKind::UnsupportedCodec { codec: codec.into() };
+        let unsupported = |codec: &str| FileErrorKind::unsupported(codec);
         match bits.read_bits_leq32(5)? {
             LOW_COMPLEXITY => {}
             5 | 29 => return Err(unsupported("HE-AAC")),
@@ -64,8 +63,9 @@ impl Config {
             return Err(unsupported("AAC with 960-frame packets"));
         }
         let elements = match channel_config {
-            // In ADTS the program is in the packets, where it is not looked for.
-            0 => read_program(bits).unwrap_or_default(),
+            0 => {
+                read_program(bits).and_then(|it| skip_comment(bits).and(Ok(it))).unwrap_or_default()
+            }
             1 => vec![CENTER],
             2 => vec![FRONT],
             3 => vec![CENTER, FRONT],
@@ -122,8 +122,45 @@ fn read_program(bits: &mut BitReaderLtr<'_>) -> io::Result<Vec<Speakers>> {
     }
     elements.extend((0..lfe_count).map(|_| LFE));
     bits.ignore_bits(4 * (lfe_count + data_count) + 5 * coupling_count)?;
+    Ok(elements)
+}
+
+/// The comment that ends a program config element.
+fn skip_comment(bits: &mut BitReaderLtr<'_>) -> io::Result<()> {
     bits.realign();
     let comment_len = bits.read_bits_leq32(8)?;
-    bits.ignore_bits(8 * comment_len)?;
-    Ok(elements)
+    bits.ignore_bits(8 * comment_len)
+}
+
+/// The program config element that `packet` opens with, as an `AudioSpecificConfig` holds it: with
+/// no element id before it, and so with other padding before its comment, which is left empty.
+pub(super) fn program_of(packet: &[u8]) -> Option<Vec<u8>> {
+    let mut bits = after_program_id(packet)?;
+    read_program(&mut bits).ok()?;
+    let len = (8 * packet.len() - bits.bits_left() as usize - 3).div_ceil(8);
+    let shifted = packet.windows(2).map(|pair| pair[0] << 3 | pair[1] >> 5);
+    Some(shifted.take(len).chain([0]).collect())
+}
+
+/// `packet` without the program config element that it may open with, which Symphonia refuses.
+pub(super) fn without_program(packet: &[u8]) -> Option<&[u8]> {
+    let Some(mut bits) = after_program_id(packet) else { return Some(packet) };
+    read_program(&mut bits).and_then(|_| skip_comment(&mut bits)).ok()?;
+    Some(&packet[packet.len() - bits.bits_left() as usize / 8..])
+}
+
+fn after_program_id(packet: &[u8]) -> Option<BitReaderLtr<'_>> {
+    const PROGRAM_ID: u32 = 5;
+    let mut bits = BitReaderLtr::new(packet);
+    (bits.read_bits_leq32(3).ok()? == PROGRAM_ID).then_some(bits)
+}
+
+/// The configuration of AAC-LC with the usual speakers for its channels.
+pub(super) fn plain(rate: u32, channel_count: u8) -> Option<[u8; 2]> {
+    let rate_index = RATES.iter().position(|&known| known == rate)? as u32;
+    Some(low_complexity(rate_index, channel_count.min(7).into()))
+}
+
+fn low_complexity(rate_index: u32, channel_config: u32) -> [u8; 2] {
+    ((LOW_COMPLEXITY << 11 | rate_index << 7 | channel_config << 3) as u16).to_be_bytes()
 }

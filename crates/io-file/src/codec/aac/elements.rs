@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use symphonia::core::errors::Error;
 
-use super::config::Config;
-use crate::codec::CodecKind;
-use crate::codec::decoder::Symphonia;
+use super::config::{Config, without_program};
+use crate::codec::decoder::Engine;
+use crate::codec::symphonia::Symphonia;
 
 /// Decodes AAC as a mono or stereo stream for each element, since Symphonia takes no more channels.
 ///
@@ -14,6 +14,7 @@ use crate::codec::decoder::Symphonia;
 /// where one ends. It reports an error as soon as it has read the 7-bit header of an element too
 /// many, so the shortest part of the packet that gives that error shows where the next one starts.
 pub(crate) struct AacDecoder {
+    config: Vec<u8>,
     elements: Vec<Element>,
     piece: Vec<u8>,
 }
@@ -28,10 +29,10 @@ struct Element {
 }
 
 impl AacDecoder {
-    pub(crate) fn new(config: &[u8]) -> Option<Self> {
-        let config = Config::parse(config).ok()?;
+    pub(crate) fn new(bytes: &[u8]) -> Option<Self> {
+        let config = Config::parse(bytes).ok()?;
         let elements = config.elements.iter().enumerate().map(|(index, &speakers)| {
-            let new = || Symphonia::new(CodecKind::Aac, &config.for_element(speakers));
+            let new = || Symphonia::aac(&config.for_element(speakers));
             let channels =
                 speakers.iter().map(|&speaker| config.format.layout().channel_of(speaker));
             Some(Element {
@@ -41,24 +42,34 @@ impl AacDecoder {
                 planes: vec![Vec::new(); speakers.len()],
             })
         });
-        Some(Self { elements: elements.collect::<Option<_>>()?, piece: Vec::new() })
+        let elements = elements.collect::<Option<_>>()?;
+        Some(Self { config: bytes.to_vec(), elements, piece: Vec::new() })
     }
+}
 
-    pub(crate) fn decode(&mut self, packet: &[u8], planes: &mut [Vec<f32>]) -> Option<()> {
-        let mut start = 0;
+impl Engine for AacDecoder {
+    fn decode(&mut self, packet: &[u8], planes: &mut Vec<Vec<f32>>) -> Option<()> {
+        let (packet, mut start) = (without_program(packet)?, 0);
         for element in &mut self.elements {
             let end = match &mut element.scout {
                 Some(scout) => find_end(scout, packet, start, &mut self.piece)?,
                 None => 8 * packet.len(),
             };
-            element.decoder.decode(cut(packet, start..end, &mut self.piece)?).ok()?;
-            element.decoder.copy_to(&mut element.planes).then_some(())?;
+            let piece = cut(packet, start..end, &mut self.piece)?;
+            element.decoder.decode(piece, &mut element.planes)?;
             for (&channel, plane) in element.channels.iter().zip(&mut element.planes) {
                 std::mem::swap(&mut planes[channel], plane);
             }
             start = end;
         }
         Some(())
+    }
+
+    /// Symphonia's own reset leaves the noise generator running.
+    fn reset(&mut self) {
+        if let Some(new) = Self::new(&self.config) {
+            *self = new;
+        }
     }
 }
 
@@ -74,7 +85,7 @@ fn find_end(
     let (mut too_short, mut enough) = (0, whole_len);
     while enough - too_short > 1 {
         let len = too_short.midpoint(enough);
-        match scout.decode(&piece[..len]) {
+        match scout.try_packet(&piece[..len]) {
             Ok(()) | Err(Error::IoError(_)) => too_short = len,
             Err(_) => enough = len,
         }
@@ -82,7 +93,7 @@ fn find_end(
     // The header ends in that last byte. Any cut inside it leaves an element too many.
     let latest = (8 * packet.len()).checked_sub(8 * (whole_len - enough) + HEADER_BITS)?;
     (latest.saturating_sub(7)..=latest).rev().find(|&end| {
-        cut(packet, start..end, piece).is_some_and(|piece| scout.decode(piece).is_ok())
+        cut(packet, start..end, piece).is_some_and(|piece| scout.try_packet(piece).is_ok())
     })
 }
 
@@ -91,7 +102,11 @@ const END: [u8; 1] = [0xFF];
 
 /// Makes a packet of some of the bits of another. Empty fill elements come first, as many as leave
 /// each bit at its place in its byte.
-fn cut<'a>(packet: &[u8], bits: Range<usize>, piece: &'a mut Vec<u8>) -> Option<&'a [u8]> {
+pub(super) fn cut<'a>(
+    packet: &[u8],
+    bits: Range<usize>,
+    piece: &'a mut Vec<u8>,
+) -> Option<&'a [u8]> {
     const EMPTY_FILL: u64 = 0b110_0000;
     let bytes = packet.get(bits.start / 8..bits.end.div_ceil(8)).filter(|_| !bits.is_empty())?;
     let (skipped, fill_count) = (bits.start % 8, bits.start.wrapping_neg() % 8);

@@ -3,14 +3,13 @@
 use std::ops::Range;
 
 use super::{Outline, malformed};
-use crate::audio::Audio;
-use crate::codec::{Codec, CodecKind, Decoder};
-use crate::container::mpeg;
+use crate::codec::{Codec, Setup};
+use crate::container::listing::frames_in;
+use crate::container::{Scan, flac, mpeg};
 use crate::error::FileErrorKind;
-use crate::fields::Fields;
+use crate::fields::{Fields, after};
 use crate::input::Input;
-use crate::packets::{Track, TrackList};
-use crate::warning::Warnings;
+use crate::packets::Track;
 
 /// Cookies are under 100 bytes.
 const MAX_COOKIE_LEN: u64 = 4096;
@@ -20,66 +19,80 @@ pub(super) fn parse(
     description: Fields<'_>,
     outline: &Outline,
     bytes: Range<u64>,
-    warnings: &mut Warnings,
-) -> Result<Box<dyn Audio>, FileErrorKind> {
-    let Range { start, end } = outline.cookie;
-    let cookie = input.copy(start..end.min(start + MAX_COOKIE_LEN))?;
-    let codec = match &description.id(8) {
-        b"alac" => Codec::alac(&cookie)?,
-        b"aac " => Codec::from_descriptor(&cookie)?.ok_or(malformed("its cookie is not AAC's"))?,
-        b".mp1" | b".mp2" | b".mp3" => mpeg::codec_at(input, bytes.start)?,
-        id => return Err(FileErrorKind::unsupported_id(*id)),
-    };
+    scan: &mut Scan,
+) -> Result<(), FileErrorKind> {
+    let codec = codec(input, description, outline.cookie.clone(), bytes.start, scan)?;
     let table = input.copy(outline.packet_table.clone())?;
-    if table.is_empty() {
-        return match codec.kind {
-            CodecKind::Mpeg { .. } => mpeg::parse_range(input, bytes, None, warnings),
-            _ => Err(malformed("it has no packet table, so it was cut short or never finished")),
-        };
-    }
-    let table = Fields::big(&table);
+    let (fixed_len, fixed_frame_count) = (description.u32(16), description.u32(20));
+    let table = match (&codec.setup, table.is_empty()) {
+        (Setup::Mpeg { .. }, true) => return mpeg::parse_range(input, bytes, None, scan).map(drop),
+        (_, true) if fixed_len == 0 => {
+            return Err(malformed("it has no packet table, so it was cut short or never finished"));
+        }
+        _ => Fields::big(&table),
+    };
     // Each packet has the numbers that the description leaves at 0, in bytes of 7 bits.
     let mut numbers = table.rest(24).split_inclusive(|&byte| byte < 0x80);
     let mut fixed_or_next = |fixed: u32| match fixed {
         0 => Some(numbers.next()?.iter().fold(0, |n, &byte| n << 7 | u32::from(byte & 0x7F))),
         _ => Some(fixed),
     };
-    let (mut track, mut offset, mut last) = (Track::new(codec), bytes.start, 0..0);
-    let mut listed_count = 0;
-    while listed_count < table.u64(0)
-        && let Some(len) = fixed_or_next(description.u32(16)).map(u64::from)
-        && let Some(frame_count) = fixed_or_next(description.u32(20))
+    // Opus is counted at the rate of its encoder, and decoded at its own.
+    let (rate, own_rate) = (codec.format.rate(), f64::from_bits(description.u64(0)).round() as u32);
+    let own_rate = if matches!(codec.setup, Setup::Opus(_)) { own_rate } else { rate };
+    let frames = |count| frames_in(count, own_rate, rate);
+    let packet_count = match table.u64(0) {
+        0 if fixed_len > 0 => bytes.end.saturating_sub(bytes.start) / u64::from(fixed_len),
+        count => count,
+    };
+    let (mut track, mut offset, mut listed_count) = (Track::new(codec), bytes.start, 0);
+    while listed_count < packet_count
+        && let Some(len) = fixed_or_next(fixed_len).map(u64::from)
+        && let Some(frame_count) = fixed_or_next(fixed_frame_count)
         && offset + len <= bytes.end
     {
-        track.table.push(offset, len, frame_count);
-        (last, offset, listed_count) = (offset..offset + len, offset + len, listed_count + 1);
+        listed_count += 1;
+        // FFmpeg counts a short last packet as a whole one, but the packet knows better.
+        let stated =
+            frames(frame_count.into()).try_into().ok().filter(|_| listed_count < packet_count);
+        track.push(input, std::slice::from_ref(&(offset..offset + len)), stated)?;
+        offset += len;
     }
-    let stated_count = Some(table.u64(8)).filter(|&count| count > 0);
-    track.trim(table.u32(16).into(), stated_count);
-    if listed_count < table.u64(0) {
-        warnings.truncated(track.frame_count(), stated_count);
-    } else if track.codec.kind == CodecKind::Alac && description.u32(20) > 0 {
-        trim_last_packet(
-            &mut track,
-            input.copy(last)?.as_slice(),
-            description.u32(20),
-            table.u32(16),
-        )?;
-    }
-    TrackList::single(track)
-}
-
-/// FFmpeg counts ALAC's short last packet as a whole one, but the packet knows better.
-fn trim_last_packet(
-    track: &mut Track,
-    packet: &[u8],
-    full_count: u32,
-    delay: u32,
-) -> Result<(), FileErrorKind> {
-    if let Some(frame_count) = Decoder::new(&track.codec)?.decode(packet) {
-        let missing_count = u64::from(full_count).saturating_sub(frame_count as u64);
-        let most = track.table.frame_count().saturating_sub(missing_count + u64::from(delay));
-        track.trim(delay.into(), Some(most.min(track.frame_count())));
+    let delay = Some(frames(table.u32(16).into())).filter(|&delay| delay > 0);
+    let delay = delay.unwrap_or(track.codec.pre_skip());
+    let stated_count = Some(frames(table.u64(8))).filter(|&count| count > 0);
+    let missing_count = scan.push_track(input, track, delay, stated_count)?;
+    if listed_count < packet_count {
+        scan.truncated(missing_count);
     }
     Ok(())
+}
+
+/// The first packet is at `offset`.
+fn codec(
+    input: &mut Input,
+    description: Fields<'_>,
+    place: Range<u64>,
+    offset: u64,
+    scan: &mut Scan,
+) -> Result<Codec, FileErrorKind> {
+    let cookie = input.copy(place.start..place.end.min(place.start + MAX_COOKIE_LEN))?;
+    match &description.id(8) {
+        b"alac" => Codec::alac(&cookie),
+        b"aac " => Codec::from_descriptor(&cookie)?.ok_or(malformed("its cookie is not AAC's")),
+        b".mp1" | b".mp2" | b".mp3" => mpeg::codec_at(input, offset),
+        // FFmpeg stores the usual header. Apple's cookie has nothing that a decoder needs.
+        b"opus" if cookie.starts_with(b"OpusHead") => Codec::opus(&cookie),
+        b"opus" => match description.u32(24) {
+            count @ (1 | 2) => Codec::plain_opus(count as u8),
+            _ => Err(FileErrorKind::unsupported("surround Opus with no channel mapping")),
+        },
+        b"flac" => {
+            // The cookie is MP4's box, with a version and flags.
+            let blocks = after(&cookie, b"dfLa").ok_or(malformed("its cookie is not FLAC's"))?;
+            let start = place.start + (cookie.len() - blocks.len()) as u64 + 4;
+            flac::Head::take(input, &mut (start..place.end), scan)?.codec()
+        }
+        id => Err(FileErrorKind::unsupported_id(*id)),
+    }
 }

@@ -4,6 +4,7 @@ use std::io;
 use std::ops::Range;
 
 use super::chunks::{Chunk, Dialect};
+use crate::container::scan::MIN_STRAY_LEN;
 use crate::container::tags;
 use crate::input::Input;
 
@@ -12,8 +13,6 @@ use crate::input::Input;
 const MAX_TRAILER_LEN: u64 = 1 << 20;
 /// More chunks than any tool appends; it keeps the search linear.
 const MAX_TRAILER_CHUNK_COUNT: usize = 32;
-/// Less than a disk block after the audio is filler, and not worth a warning.
-const MIN_STRAY_LEN: u64 = 4096;
 
 #[derive(Debug)]
 pub(super) struct Extent {
