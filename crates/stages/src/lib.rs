@@ -18,6 +18,8 @@ pub mod gain;
 pub mod limiter;
 #[cfg(any(feature = "packet-queue", feature = "ring-buffer"))]
 pub mod live;
+#[cfg(feature = "loudness")]
+pub mod loudness;
 #[cfg(feature = "meter")]
 pub mod meter;
 #[cfg(feature = "mixer")]
@@ -43,3 +45,5 @@ pub mod silence_padding;
 pub mod simd;
 #[cfg(feature = "splitter")]
 pub mod splitter;
+#[cfg(any(feature = "limiter", feature = "loudness"))]
+mod true_peak;

@@ -8,7 +8,8 @@ use stream_core::{
     AudioBuffer, Decibels, Effect, FilterTiming, Format, LimitError, SamplesMut, StreamError,
 };
 
-use gain_curve::GainCurve;
+use self::gain_curve::GainCurve;
+use crate::true_peak::TruePeak;
 
 /// Keeps every sample at or below a ceiling, as an [`Effect`].
 ///
@@ -16,7 +17,8 @@ use gain_curve::GainCurve;
 /// arrives. It holds for 25 ms, which keeps it still under a steady tone down to 20 Hz, and then
 /// recovers to exactly 1: quiet audio comes through bit for bit. All channels share one gain.
 ///
-/// It limits samples, not the peaks between them. Samples that are not finite become 0.
+/// It limits samples, and the peaks between them [if asked](Self::with_true_peak). Samples
+/// that are not finite become 0.
 ///
 /// ```
 /// use std::time::Duration;
@@ -32,6 +34,8 @@ pub struct Limiter {
     look_ahead: Duration,
     release: Duration,
     curve: GainCurve,
+    /// One for each channel, if true peaks are limited.
+    detectors: Option<Vec<TruePeak>>,
     /// A ring as long as the latency.
     delay: AudioBuffer,
     delay_index: usize,
@@ -53,6 +57,7 @@ impl Limiter {
             look_ahead: Duration::from_millis(5),
             release: Duration::from_millis(50),
             curve: GainCurve::default(),
+            detectors: None,
             delay: AudioBuffer::default(),
             delay_index: 0,
             levels: Vec::new(),
@@ -77,6 +82,12 @@ impl Limiter {
         Ok(Self { release, ..self })
     }
 
+    /// Limits the peaks between samples too, to within 0.1 dB. That adds 17 frames of latency.
+    #[must_use]
+    pub fn with_true_peak(self) -> Self {
+        Self { detectors: Some(Vec::new()), ..self }
+    }
+
     /// Swaps `samples` with those that went in a latency earlier.
     fn delay(&mut self, samples: &mut SamplesMut<'_>) {
         let (mut start, length) = (0, self.delay.frame_count());
@@ -99,7 +110,12 @@ fn milliseconds(duration: Duration) -> f64 {
 impl Effect for Limiter {
     fn prepare(&mut self, format: Format, max_frame_count: usize) -> Result<(), StreamError> {
         self.curve = GainCurve::new(format.rate(), self.look_ahead, self.release);
-        self.delay = AudioBuffer::new(format.channel_count(), self.curve.latency_frame_count());
+        let mut latency = self.curve.latency_frame_count();
+        if let Some(detectors) = &mut self.detectors {
+            *detectors = vec![TruePeak::new(); format.channel_count()];
+            latency += TruePeak::LATENCY;
+        }
+        self.delay = AudioBuffer::new(format.channel_count(), latency);
         self.delay_index = 0;
         self.levels = vec![0.0; max_frame_count];
         Ok(())
@@ -108,10 +124,18 @@ impl Effect for Limiter {
     fn process(&mut self, mut samples: SamplesMut<'_>) {
         let (ceiling, frame_count) = (f64::from(self.ceiling), samples.frame_count());
         self.levels.iter_mut().take(frame_count).for_each(|level| *level = ceiling);
-        for channel in samples.channels_mut() {
-            for (sample, peak) in channel.iter_mut().zip(&mut self.levels) {
-                *sample = if sample.is_finite() { *sample } else { 0.0 };
-                *peak = peak.max(sample.abs().into());
+        for (index, channel) in samples.channels_mut().enumerate() {
+            channel.iter_mut().for_each(|it| *it = if it.is_finite() { *it } else { 0.0 });
+            let raise = |level: &mut f64, peak: f32| *level = level.max(peak.into());
+            match &mut self.detectors {
+                Some(detectors) => detectors[index].scan(channel, self.ceiling, |frame, peak| {
+                    raise(&mut self.levels[frame], peak);
+                }),
+                None => self
+                    .levels
+                    .iter_mut()
+                    .zip(channel)
+                    .for_each(|(level, it)| raise(level, it.abs())),
             }
         }
         for level in self.levels.iter_mut().take(frame_count) {
@@ -128,6 +152,7 @@ impl Effect for Limiter {
 
     fn reset(&mut self) {
         self.curve.reset();
+        self.detectors.iter_mut().flatten().for_each(TruePeak::reset);
         self.delay.slice_mut(..).fill(0.0);
     }
 

@@ -94,3 +94,18 @@ fn settings_out_of_range_are_errors() {
 fn it_conforms_while_it_limits() {
     assert_conforms(stereo(), || limiter(-20.0));
 }
+
+#[test]
+fn it_can_limit_the_peaks_between_samples() {
+    // At a quarter of the rate and this phase, samples are 3 dB below the peaks.
+    let tone = Tone::new(12_000.0, 48e3).delay(0.5);
+    let input = [tone.amplitude(0.5).samples(2_000), tone.amplitude(1.3).samples(8_000)].concat();
+    let make = || limiter(0.0).with_true_peak();
+    let [output, in_other_blocks] = [256, 1].map(|size| filtered(make(), mono(), &[&input], size));
+    assert_eq!(output, in_other_blocks);
+    let output = &output[0][LATENCY + 17..];
+    assert_eq!(output[..1_700], input[..1_700]);
+    let amplitude = SineFit::new(&output[7_000..9_000], 12_000.0, 48e3).amplitude();
+    assert!((0.99..1.001).contains(&amplitude), "{amplitude}");
+    assert_conforms(stereo(), make);
+}

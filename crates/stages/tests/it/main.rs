@@ -24,6 +24,8 @@ mod gain_filter;
 mod limiter;
 #[cfg(any(feature = "packet-queue", feature = "ring-buffer", feature = "splitter"))]
 mod live_support;
+#[cfg(feature = "loudness")]
+mod loudness;
 #[cfg(feature = "meter")]
 mod meter;
 #[cfg(all(feature = "mixer", feature = "player"))]
