@@ -40,8 +40,18 @@ impl TimelineRate {
         if denominator == 0 {
             return None;
         }
-        let common = gcd(numerator, denominator);
-        Some(Self { numerator: numerator / common, denominator: denominator / common })
+        Some(match gcd(numerator, denominator) {
+            1 => Self { numerator, denominator },
+            common => Self { numerator: numerator / common, denominator: denominator / common },
+        })
+    }
+
+    /// What a fraction below 1 lacks of a whole number. It has the same lowest denominator.
+    pub(crate) const fn complement(self) -> Self {
+        match self.numerator {
+            0 => self,
+            numerator => Self { numerator: self.denominator - numerator, ..self },
+        }
     }
 
     /// `numerator / 1`.
@@ -56,8 +66,11 @@ impl TimelineRate {
         if value != 0.0 && !(1e-6..=1e6).contains(&value) {
             return None;
         }
+        // Cancelling the twos brings both terms within 64 bits, for all but tiny values.
         const SCALE: u128 = 1 << 80;
-        convergents((value * SCALE as f64) as u128, SCALE)
+        let scaled = (value * SCALE as f64) as u128;
+        let twos = (scaled | SCALE).trailing_zeros();
+        convergents(scaled >> twos, SCALE >> twos)
             .find(|rate| (rate.to_f64() - value).abs() <= value * 1e-12)
     }
 
@@ -120,9 +133,8 @@ impl TimelineRate {
     /// The floor of `value` times this rate, and the remainder over the denominator.
     pub(crate) fn scale_wide(self, value: i128) -> Option<(i128, u64)> {
         let product = value.unsigned_abs().checked_mul(self.numerator.into())?;
-        let quotient = product / u128::from(self.denominator);
-        let remainder = (product - quotient * u128::from(self.denominator)) as u64;
-        let quotient = i128::try_from(quotient).ok()?;
+        let (quotient, remainder) = div_rem(product, self.denominator.into());
+        let (quotient, remainder) = (i128::try_from(quotient).ok()?, remainder as u64);
         Some(match (value < 0, remainder) {
             (false, _) => (quotient, remainder),
             (true, 0) => (-quotient, 0),
@@ -156,20 +168,43 @@ impl TimelineRate {
 fn convergents(mut rest: u128, mut unit: u128) -> impl Iterator<Item = TimelineRate> {
     let (mut previous, mut current) = ((0_u64, 1_u64), (1_u64, 0_u64));
     core::iter::from_fn(move || {
-        let term = u64::try_from(rest.checked_div(unit)?).ok()?;
+        let (term, remainder) = (unit != 0).then(|| div_rem(rest, unit))?;
+        let term = u64::try_from(term).ok()?;
         let next = |last: u64, before: u64| term.checked_mul(last)?.checked_add(before);
         (previous, current) =
             (current, (next(current.0, previous.0)?, next(current.1, previous.1)?));
-        (rest, unit) = (unit, rest - u128::from(term) * unit);
+        (rest, unit) = (unit, remainder);
         Some(TimelineRate { numerator: current.0, denominator: current.1 })
     })
 }
 
-pub(crate) const fn gcd(mut a: u64, mut b: u64) -> u64 {
-    while b != 0 {
-        (a, b) = (b, a % b);
+/// Stein's algorithm, which shifts where Euclid's divides.
+pub(crate) const fn gcd(a: u64, b: u64) -> u64 {
+    if a == 0 || b == 0 {
+        return a | b;
     }
-    a
+    let twos = (a | b).trailing_zeros();
+    let (a, b) = (a >> a.trailing_zeros(), b >> b.trailing_zeros());
+    let (mut small, large) = if a < b { (a, b) } else { (b, a) };
+    if small == 1 {
+        return 1 << twos;
+    }
+    // One division saves many steps when the two differ in size.
+    let mut other = large % small;
+    while other != 0 {
+        other >>= other.trailing_zeros();
+        (small, other) = (if small < other { small } else { other }, small.abs_diff(other));
+    }
+    small << twos
+}
+
+/// The quotient and the remainder. Division in 128 bits is a call, and is seldom needed.
+#[inline]
+pub(crate) fn div_rem(dividend: u128, divisor: u128) -> (u128, u128) {
+    match (u64::try_from(dividend), u64::try_from(divisor)) {
+        (Ok(dividend), Ok(divisor)) => ((dividend / divisor).into(), (dividend % divisor).into()),
+        _ => (dividend / divisor, dividend % divisor),
+    }
 }
 
 impl Ord for TimelineRate {

@@ -4,7 +4,7 @@ use core::ops::{Add, Mul, Neg, Sub};
 use core::str::FromStr;
 
 use crate::TimelineRate;
-use crate::rate::gcd;
+use crate::rate::{div_rem, gcd};
 
 /// An exact number: a whole part and a fraction in `[0, 1)`, in lowest terms.
 ///
@@ -36,7 +36,7 @@ impl Rational {
 
     /// `numerator / denominator`, or `None` if the denominator is 0.
     pub fn new(numerator: i64, denominator: u64) -> Option<Self> {
-        Self::whole(numerator).checked_mul(TimelineRate::new(1, denominator)?)
+        Self::whole(numerator).checked_mul(TimelineRate::whole(denominator).inverse()?)
     }
 
     /// The greatest whole number that is not greater.
@@ -79,22 +79,25 @@ impl Rational {
 
     /// The difference, or `None` on overflow.
     pub fn checked_sub(self, other: Self) -> Option<Self> {
-        let (numerator, denominator) = (other.fraction.numerator(), other.fraction.denominator());
-        let complement = TimelineRate::new((denominator - numerator) % denominator, denominator)?;
         let borrow = i128::from(!other.is_whole());
         let whole = i128::from(self.whole) - i128::from(other.whole) - borrow;
-        Self::from_sum(whole, self.fraction, complement)
+        Self::from_sum(whole, self.fraction, other.fraction.complement())
     }
 
     /// The product, or `None` on overflow.
     pub fn checked_mul(self, rate: TimelineRate) -> Option<Self> {
         let (whole, remainder) = rate.scale_wide(self.whole.into())?;
+        if self.is_whole() {
+            let fraction = TimelineRate::new(remainder, rate.denominator())?;
+            return Some(Self { whole: whole.try_into().ok()?, fraction });
+        }
         let own_denominator = u128::from(self.fraction.denominator());
         let denominator = own_denominator * u128::from(rate.denominator());
         let scaled_fraction = u128::from(self.fraction.numerator()) * u128::from(rate.numerator());
+        let (carried, rest) = div_rem(scaled_fraction, denominator);
         Self::from_numerators(
-            whole.checked_add((scaled_fraction / denominator) as i128)?,
-            [scaled_fraction % denominator, u128::from(remainder) * own_denominator],
+            whole.checked_add(carried as i128)?,
+            [rest, u128::from(remainder) * own_denominator],
             denominator,
         )
     }
