@@ -7,16 +7,13 @@ use std::fmt;
 use std::sync::Arc;
 
 pub use handle::ChainHandle;
-use link::Links;
+use link::{DEFAULT_MAX_FRAME_COUNT, Links};
 pub use negotiate::ConverterFactory;
 use negotiate::negotiate;
 use outbox::Outbox;
 
 use super::{Chunk, Filter, FilterTiming, IntoFilter, Sink, Source};
 use crate::{Format, StreamError};
-
-/// What a chain prepares for when it takes its format from a source. It splits larger chunks.
-const DEFAULT_MAX_FRAME_COUNT: usize = 4_096;
 
 /// Filters in a row, with formats, delays and tails taken care of. It is itself a filter (rule F6).
 ///
@@ -192,9 +189,10 @@ impl FilterChain {
 }
 
 impl Sink for FilterChain {
-    /// Whether the converters take `format`. They are what adapts it to the filters.
+    /// Whether every filter takes `format`, or one that the converters can make of it. It asks the
+    /// factory for those converters, so it may allocate.
     fn query_input(&self, format: Format) -> bool {
-        self.converters.supports(format)
+        self.links.query_input(format, &*self.converters)
     }
 
     fn set_input(&mut self, format: Format, max_frame_count: usize) -> Result<(), StreamError> {

@@ -141,3 +141,32 @@ fn k2_any_announced_chunk_size_will_do() {
         assert_eq!(sink.channels(), [[1.0, 2.0]]);
     }
 }
+
+#[test]
+fn k1_a_query_answers_for_the_filters_too() {
+    struct NoConverters;
+    impl ConverterFactory for NoConverters {
+        fn rate_converter(&self, from: Format, _: Format) -> Result<Box<dyn Filter>, StreamError> {
+            Err(StreamError::UnsupportedFormat(from))
+        }
+        fn channel_converter(&self, a: Format, b: Format) -> Result<Box<dyn Filter>, StreamError> {
+            self.rate_converter(a, b)
+        }
+    }
+    let (bare, odd) = (|| FilterChain::new(NoConverters), Format::mono(12_345).unwrap());
+    let cases = [
+        (bare(), [true, true, true]),
+        (bare().with(Only(mono())), [true, false, false]),
+        (bare().with_conversion(stereo()), [false, true, false]),
+        (chain().with(Only(mono())), [true, true, true]),
+        // Negotiation does not find so unusual a rate by itself.
+        (chain().with(Taps::delay(1)).with(Only(odd)), [false, false, true]),
+        (chain().with_conversion(odd).with(Only(odd)), [true, true, true]),
+    ];
+    for (index, (mut chain, expected)) in cases.into_iter().enumerate() {
+        for (format, expected) in [mono(), stereo(), odd].into_iter().zip(expected) {
+            let answers = (chain.query_input(format), chain.set_input(format, 256).is_ok());
+            assert_eq!(answers, (expected, expected), "case {index}, {format}");
+        }
+    }
+}

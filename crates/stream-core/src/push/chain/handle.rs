@@ -24,7 +24,8 @@ impl ChainHandle {
         Self(Arc::new(Shared { converters, input, output, is_full }))
     }
 
-    /// Whether the chain can take `format` (rule K1).
+    /// Whether the chain's converters take `format`. The filters cannot be asked from another
+    /// thread, so the chain's own [`query_input`](crate::Sink::query_input) may still refuse it.
     pub fn query_input(&self, format: Format) -> bool {
         self.0.converters.supports(format)
     }

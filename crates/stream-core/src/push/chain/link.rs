@@ -1,7 +1,10 @@
 use timeline_core::Seconds;
 
-use super::{ConverterFactory, DEFAULT_MAX_FRAME_COUNT, negotiate};
+use super::negotiate::{ConverterFactory, negotiate};
 use crate::{Chunk, EffectFilter, Filter, FilterTiming, Format, SamplesMut, StreamError};
+
+/// What a chain prepares for when it takes its format from a source. It splits larger chunks.
+pub(super) const DEFAULT_MAX_FRAME_COUNT: usize = 4_096;
 
 /// A chain's filters and converters, in order.
 pub(super) struct Links {
@@ -74,6 +77,31 @@ impl Links {
     pub(super) fn unbuild(&mut self) {
         self.links.retain(|link| link.role != Role::Converter);
         self.ends = None;
+    }
+
+    /// Whether [`build`](Self::build) would find a way, as far as can be told with no change.
+    pub(super) fn query_input(&self, input: Format, converters: &dyn ConverterFactory) -> bool {
+        if !converters.supports(input) {
+            return false;
+        }
+        // What a filter makes of a format shows only once it is set to that. Otherwise it is taken
+        // to keep the format, and a converter that is missing after such a guess proves nothing.
+        let (mut format, mut is_certain) = (input, true);
+        self.links[1..].iter().filter(|link| link.role != Role::Converter).all(|link| {
+            let wanted = match link.role {
+                Role::Checkpoint(wanted) => Ok(wanted),
+                _ => negotiate(format, &*link.filter),
+            };
+            let Ok(wanted) = wanted else { return false };
+            let is_reachable = !is_certain
+                || conversions(format, wanted).all(|(from, to)| {
+                    converter(converters, from, to).is_ok_and(|it| it.query_input(from))
+                });
+            let is_set = link.filter.input_format() == Some(wanted);
+            format = link.filter.output_format().filter(|_| is_set).unwrap_or(wanted);
+            is_certain = link.role != Role::Filter || (is_certain && is_set);
+            is_reachable
+        })
     }
 
     /// Gives every filter a format, with converters where they are needed. Returns the output's.
@@ -194,19 +222,9 @@ impl Ends {
         target: Format,
         factory: &dyn ConverterFactory,
     ) -> Result<Vec<Link>, StreamError> {
-        let midway = match target.channel_count() < self.output.channel_count() {
-            true => self.output.with_layout(target.layout()),
-            false => target.with_layout(self.output.layout()),
-        };
         let mut links = Vec::new();
-        for expected in [midway, target] {
-            let filter = match self.output {
-                input if input == expected => continue,
-                input if input.rate() == expected.rate() => {
-                    factory.channel_converter(input, expected)?
-                }
-                input => factory.rate_converter(input, expected)?,
-            };
+        for (input, expected) in conversions(self.output, target) {
+            let filter = converter(factory, input, expected)?;
             let mut link = Link { filter, role: Role::Converter, trim: Trim::default() };
             self.extend(&mut link)?;
             if self.output != expected {
@@ -239,6 +257,26 @@ impl Trim {
         let time = time.map(|time| time - frames(self.latency_frame_count));
         let rest = Chunk::new(format, chunk.samples_from(skip))?;
         Ok(Some(rest.with_timestamp(time).with_gap(is_gap).with_end_of_stream(is_last)))
+    }
+}
+
+/// The steps from one format to another. The rate changes on the side that has fewer channels.
+fn conversions(from: Format, to: Format) -> impl Iterator<Item = (Format, Format)> {
+    let midway = match to.channel_count() < from.channel_count() {
+        true => from.with_layout(to.layout()),
+        false => to.with_layout(from.layout()),
+    };
+    [(from, midway), (midway, to)].into_iter().filter(|(from, to)| from != to)
+}
+
+fn converter(
+    factory: &dyn ConverterFactory,
+    from: Format,
+    to: Format,
+) -> Result<Box<dyn Filter>, StreamError> {
+    match from.rate() == to.rate() {
+        true => factory.channel_converter(from, to),
+        false => factory.rate_converter(from, to),
     }
 }
 
