@@ -58,19 +58,35 @@ impl Shape {
         }
     }
 
+    /// `frames` with both ends stated, whether or not they exist.
+    #[inline]
+    fn bounds(self, frames: impl RangeBounds<usize>) -> Range<usize> {
+        let start = match frames.start_bound() {
+            Bound::Included(&start) => start,
+            Bound::Excluded(&before) => before.saturating_add(1),
+            Bound::Unbounded => 0,
+        };
+        let end = match frames.end_bound() {
+            Bound::Included(&last) => last.saturating_add(1),
+            Bound::Excluded(&end) => end,
+            Bound::Unbounded => self.frame_count,
+        };
+        start..end
+    }
+
+    /// `frames`, if they run forward and all exist.
+    #[inline]
+    fn check(self, frames: impl RangeBounds<usize>) -> Option<Range<usize>> {
+        let frames = self.bounds(frames);
+        (frames.start <= frames.end && frames.end <= self.frame_count).then_some(frames)
+    }
+
     /// The first sample and the shape of `frames`, cut to the frames that exist.
     #[inline]
     fn slice(self, frames: impl RangeBounds<usize>) -> (usize, Self) {
-        let end = match frames.end_bound() {
-            Bound::Included(&last) => last.saturating_add(1).min(self.frame_count),
-            Bound::Excluded(&end) => end.min(self.frame_count),
-            Bound::Unbounded => self.frame_count,
-        };
-        let start = match frames.start_bound() {
-            Bound::Included(&start) => start.min(end),
-            Bound::Excluded(&before) => before.saturating_add(1).min(end),
-            Bound::Unbounded => 0,
-        };
+        let frames = self.bounds(frames);
+        let end = frames.end.min(self.frame_count);
+        let start = frames.start.min(end);
         (start, Self { frame_count: end - start, ..self })
     }
 }
@@ -137,18 +153,32 @@ impl AudioBuffer {
         &mut self.data[self.first..][self.shape.channel(index)]
     }
 
-    /// Some of the frames. The range is cut to those that exist.
+    /// Some of the frames. The range is cut to those that exist:
+    /// [`checked_slice`](Self::checked_slice) refuses it instead.
     #[inline]
     pub fn slice(&self, frames: impl RangeBounds<usize>) -> Samples<'_> {
         let (start, shape) = self.shape.slice(frames);
         Samples { data: &self.data[self.first + start..], shape }
     }
 
-    /// Some of the frames, to change. The range is cut to those that exist.
+    /// Like [`slice`](Self::slice), but `None` if the range runs backwards or past the end.
+    #[inline]
+    pub fn checked_slice(&self, frames: impl RangeBounds<usize>) -> Option<Samples<'_>> {
+        Some(self.slice(self.shape.check(frames)?))
+    }
+
+    /// Some of the frames, to change. The range is cut to those that exist:
+    /// [`checked_slice_mut`](Self::checked_slice_mut) refuses it instead.
     #[inline]
     pub fn slice_mut(&mut self, frames: impl RangeBounds<usize>) -> SamplesMut<'_> {
         let (start, shape) = self.shape.slice(frames);
         SamplesMut { data: &mut self.data[self.first + start..], shape }
+    }
+
+    /// Like [`slice_mut`](Self::slice_mut), but `None` if the range runs backwards or past the end.
+    #[inline]
+    pub fn checked_slice_mut(&mut self, frames: impl RangeBounds<usize>) -> Option<SamplesMut<'_>> {
+        Some(self.slice_mut(self.shape.check(frames)?))
     }
 }
 
@@ -179,11 +209,18 @@ impl<'a> Samples<'a> {
         (0..self.shape.channel_count).map(move |index| self.channel(index))
     }
 
-    /// Some of the frames. The range is cut to those that exist.
+    /// Some of the frames. The range is cut to those that exist:
+    /// [`checked_slice`](Self::checked_slice) refuses it instead.
     #[inline]
     pub fn slice(&self, frames: impl RangeBounds<usize>) -> Self {
         let (start, shape) = self.shape.slice(frames);
         Self { data: &self.data[start..], shape }
+    }
+
+    /// Like [`slice`](Self::slice), but `None` if the range runs backwards or past the end.
+    #[inline]
+    pub fn checked_slice(&self, frames: impl RangeBounds<usize>) -> Option<Self> {
+        Some(self.slice(self.shape.check(frames)?))
     }
 }
 
@@ -225,11 +262,18 @@ impl<'a> SamplesMut<'a> {
     }
 
     /// Some of the frames, to change: `slice_mut(..)` lends them all. The range is cut to those
-    /// that exist.
+    /// that exist:
+    /// [`checked_slice_mut`](Self::checked_slice_mut) refuses it instead.
     #[inline]
     pub fn slice_mut(&mut self, frames: impl RangeBounds<usize>) -> SamplesMut<'_> {
         let (start, shape) = self.shape.slice(frames);
         SamplesMut { data: &mut self.data[start..], shape }
+    }
+
+    /// Like [`slice_mut`](Self::slice_mut), but `None` if the range runs backwards or past the end.
+    #[inline]
+    pub fn checked_slice_mut(&mut self, frames: impl RangeBounds<usize>) -> Option<SamplesMut<'_>> {
+        Some(self.slice_mut(self.shape.check(frames)?))
     }
 
     /// Sets every sample to `value`.

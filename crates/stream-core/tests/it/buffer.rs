@@ -30,3 +30,19 @@ fn writing_to_a_slice_touches_nothing_else() {
     all.slice_mut(3..).with_slices(|channels| channels[2].fill(channels.len() as f32));
     assert_eq!(data, [0.0, 1.0, 2.0, 0.0, 0.0, 4.0, 5.0, 0.0, 0.0, 0.0, 0.0, 3.0]);
 }
+
+#[test]
+fn a_checked_slice_is_refused_where_a_slice_of_samples_would_be() {
+    let samples = [1.0, 2.0, 3.0];
+    let mut buffer = AudioBuffer::from_channels(&[samples]);
+    for (start, end) in (0..5).flat_map(|start| (0..5).map(move |end| (start, end))) {
+        let got = [
+            buffer.checked_slice(start..end).map(|it| it.channel(0).to_vec()),
+            buffer.checked_slice_mut(start..end).map(|it| it.channel(0).to_vec()),
+            buffer.slice(..).checked_slice(start..end).map(|it| it.channel(0).to_vec()),
+            buffer.slice_mut(..).checked_slice_mut(start..end).map(|it| it.channel(0).to_vec()),
+        ];
+        assert!(got.iter().all(|it| it.as_deref() == samples.get(start..end)), "{start}..{end}");
+    }
+    assert!(buffer.checked_slice(4..).is_none() && buffer.checked_slice(..=usize::MAX).is_none());
+}
