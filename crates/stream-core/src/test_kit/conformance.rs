@@ -65,6 +65,7 @@ pub struct Conformance {
     pub(super) tolerance: f32,
     pub(super) live: bool,
     pub(super) stateful: bool,
+    pub(super) own_tags: bool,
     allocation_guard: Option<AllocationGuard>,
 }
 
@@ -74,7 +75,14 @@ impl Conformance {
     /// The strictest checks, on frames 0 to 4,096.
     pub fn new() -> Self {
         let frames = 0..4_096;
-        Self { frames, tolerance: 0.0, live: false, stateful: false, allocation_guard: None }
+        Self {
+            frames,
+            tolerance: 0.0,
+            live: false,
+            stateful: false,
+            own_tags: false,
+            allocation_guard: None,
+        }
     }
 
     /// Sets the frames that are read from a stage, some of which must sound. Their number is also
@@ -101,6 +109,11 @@ impl Conformance {
         Self { stateful: true, ..self }
     }
 
+    /// Says that a stage replaces its sources' tags on purpose, so it need not pass them on.
+    pub fn own_tags(self) -> Self {
+        Self { own_tags: true, ..self }
+    }
+
     /// Also checks that a stage's hooks, and a filter once it has its format, neither allocate nor
     /// free. `guard` runs the work that it is given, and returns whether that did either.
     pub fn allocation_guard(self, guard: fn(&mut dyn FnMut()) -> bool) -> Self {
@@ -111,7 +124,7 @@ impl Conformance {
     ///
     /// The audio must be the same in jobs of any size, read from between frames, consumed in part,
     /// after skips and after resets. The stage must advance its sources, read no further ahead than
-    /// its look-ahead, and be silent from the end that it reports.
+    /// its look-ahead, pass their tags on, and be silent from the end that it reports.
     ///
     /// # Errors
     /// The first rule that it breaks.

@@ -1,16 +1,18 @@
 //! The R rules. Those that [`ReadableStream`] keeps by itself cannot be broken by a stage.
 
 mod reader;
+mod tags;
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use fastrand::Rng;
 use timeline_core::{Fixed, Seconds};
 
-use self::reader::{MAX_READ_FRAME_COUNT, Reader, Reference};
+use self::reader::{MAX_READ_FRAME_COUNT, Reader, Reference, USUAL_JOB_FRAME_COUNT};
 use super::Conformance;
 use super::violation::{Checked, require, trial};
 use crate::ReadableStream;
-
-const USUAL_JOB_FRAME_COUNT: usize = 256;
 
 pub(super) fn check(options: &Conformance, make: &mut dyn FnMut() -> ReadableStream) -> Checked {
     trial("R10", "when new", || {
@@ -55,7 +57,20 @@ pub(super) fn check(options: &Conformance, make: &mut dyn FnMut() -> ReadableStr
         let circumstances = "after a step back in time (is it `live`?)";
         read("R11", circumstances, &|reader| step_back(reader, percent))?;
     }
-    read("R5", "advanced far ahead", &advance_far)
+    read("R5", "advanced far ahead", &advance_far)?;
+    read("R13", "with its sources' tags marked (does it set `own_tags`?)", &follow_tags)
+}
+
+fn follow_tags(reader: &mut Reader<'_>) -> Checked {
+    if reader.options.own_tags {
+        return Ok(());
+    }
+    let has_sounded = Arc::default();
+    tags::mark(&mut reader.stream, &has_sounded);
+    // A stage may well treat audio by its tags.
+    reader.compares = false;
+    reader.run_jobs(reader.options.frames.clone(), USUAL_JOB_FRAME_COUNT)?;
+    if has_sounded.load(Ordering::Relaxed) { tags::check_marks(reader.tags) } else { Ok(()) }
 }
 
 /// Takes steps through all the frames. Each step gives the position that it reached.

@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use timeline_core::{Fixed, Seconds};
 
-use super::USUAL_JOB_FRAME_COUNT;
 use crate::test_kit::Conformance;
 use crate::test_kit::recording::is_close;
 use crate::test_kit::violation::{Checked, Violation, require};
-use crate::{AudioBuffer, MixJobContext, ReadRequest, ReadableStream, StreamError};
+use crate::{AudioBuffer, MixJobContext, PacketTags, ReadRequest, ReadableStream, StreamError};
 
+pub(super) const USUAL_JOB_FRAME_COUNT: usize = 256;
 pub(super) const MAX_READ_FRAME_COUNT: usize = 4_096;
 
 /// What a stream plays. Audio between frames is filed under the next whole one.
@@ -74,6 +74,8 @@ pub(super) struct Reader<'a> {
     /// Whether the audio has to be the reference's.
     pub(super) compares: bool,
     pub(super) is_at_packet_end: bool,
+    /// Those of every packet so far, joined.
+    pub(super) tags: PacketTags,
     reference: &'a Reference,
     /// The rule that is broken if the audio differs.
     rule: &'static str,
@@ -97,6 +99,7 @@ impl<'a> Reader<'a> {
             stream,
             compares: true,
             is_at_packet_end: false,
+            tags: PacketTags::default(),
             reference,
             rule,
             ctx: MixJobContext::new(),
@@ -158,6 +161,7 @@ impl<'a> Reader<'a> {
             Ok(packet.map(|mut packet| {
                 packet.copy_to(self.samples.slice_mut(..));
                 packet.set_consumed(consumed);
+                self.tags = self.tags.join(packet.tags());
                 ReadRequest::new(packet.start(), packet.frame_count())
             }))
         })?;

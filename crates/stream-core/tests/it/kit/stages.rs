@@ -3,8 +3,8 @@ use std::time::Duration;
 use stream_core::test_kit::signal::Tone;
 use stream_core::test_kit::{ScriptedProducer, check_stage};
 use stream_core::{
-    AudioBuffer, Format, MixJobContext, PipelineStage, Produced, ReadRequest, ReadableStream,
-    StreamError,
+    AudioBuffer, Decibels, Format, MixJobContext, PipelineStage, Produced, ReadRequest,
+    ReadableStream, StreamError,
 };
 use timeline_core::{Fixed, Timeline};
 
@@ -104,6 +104,8 @@ enum RelayFlaw {
     Rereads,
     ForwardsFromNowhere,
     HidesSources,
+    DropsUsage,
+    DropsGainTag,
 }
 
 /// Plays its source 100 frames early, or with `ahead` at 0 simply passes it on.
@@ -137,7 +139,15 @@ impl PipelineStage for Relay {
         }
         let index = usize::from(self.flaw == Some(RelayFlaw::ForwardsFromNowhere));
         let forwarded = self.source[0].read(ctx, start, count)?.map(|it| it.forward_from(index));
-        Ok(forwarded.map(|audio| audio.with_start(audio.start() - self.ahead)))
+        Ok(forwarded.map(|audio| {
+            let mut tags = audio.tags();
+            match self.flaw {
+                Some(RelayFlaw::DropsUsage) => tags.usage = 0,
+                Some(RelayFlaw::DropsGainTag) => tags.gain = Decibels(-6.0),
+                _ => tags = tags.amplified(Decibels(-120.0)),
+            }
+            audio.with_start(audio.start() - self.ahead).with_tags(tags)
+        }))
     }
 
     fn channel(&self, _: usize) -> &[f32] {
@@ -215,6 +225,8 @@ fn flawed_stages_with_sources_are_caught() {
             (RelayFlaw::Rereads, "R6", "out of order"),
             (RelayFlaw::ForwardsFromNowhere, "R9", "broke rule R9"),
             (RelayFlaw::HidesSources, "R10", "`sources_mut`"),
+            (RelayFlaw::DropsUsage, "R13", "usage"),
+            (RelayFlaw::DropsGainTag, "R13", "gain tag"),
         ],
     );
 }
@@ -226,6 +238,8 @@ fn each_option_excuses_only_its_own_difference() {
     live.stage(|| counter(Some(Flaw::IgnoresSkips))).unwrap_err();
     stateful.stage(|| counter(Some(Flaw::IgnoresSkips))).unwrap();
     stateful.stage(|| counter(Some(Flaw::IgnoresResets))).unwrap_err();
+    guarded().own_tags().stage(|| relay(Some(RelayFlaw::DropsUsage), 0)).unwrap();
+    guarded().own_tags().stage(|| relay(Some(RelayFlaw::Rereads), 0)).unwrap_err();
     guarded().tolerance(1.0).stage(|| counter(Some(Flaw::DependsOnJobSize))).unwrap();
     guarded().tolerance(0.9).stage(|| counter(Some(Flaw::DependsOnJobSize))).unwrap_err();
 }
