@@ -111,10 +111,6 @@ impl RingWriter {
         Ok(Self { ring: Arc::new(ring) })
     }
 
-    pub(crate) fn reader(&self) -> RingReader {
-        RingReader::new(self.ring.clone())
-    }
-
     pub(crate) fn capacity(&self) -> usize {
         self.ring.capacity()
     }

@@ -72,19 +72,6 @@ impl Splitter {
         Branch::new(self.writer.reader(), self.source.clock(), delay)
     }
 
-    /// Makes the stage that drives the branches, and whose output is the sum of `paths`. Each path
-    /// is a branch, or a tree that reads branches.
-    ///
-    /// # Errors
-    /// If a path has another rate than the source or another layout than the first path, or if the
-    /// capacity is too small for a path's look-ahead.
-    pub fn join(
-        self,
-        paths: impl IntoIterator<Item = ReadableStream>,
-    ) -> Result<Join, StreamError> {
-        Join::new(self, paths.into_iter().collect())
-    }
-
     /// How much earlier than `delay` the most eager branch is read.
     fn look_ahead(&self, delay: Duration) -> Duration {
         let longest = self.branch_delays.iter().map(|delay| delay.get()).max();

@@ -7,6 +7,7 @@ mod encoding;
 mod error;
 mod format;
 mod layout;
+mod limit;
 mod pull;
 mod push;
 mod source_producer;
@@ -18,9 +19,10 @@ pub use buffer::{AudioBuffer, Samples, SamplesMut};
 pub use context::{JobMetrics, MixJobContext, MixThreadId, SharedMetrics};
 pub use decibels::Decibels;
 pub use encoding::{Encoder, SampleEncoding};
-pub use error::{LimitError, StreamError};
+pub use error::StreamError;
 pub use format::Format;
 pub use layout::{ChannelLayout, Speaker};
+pub use limit::LimitError;
 pub use pull::{
     Packet, PacketTags, PipelineStage, Produced, ReadRequest, ReadableStream, TimelineSnapshot,
 };

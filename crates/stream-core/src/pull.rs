@@ -4,10 +4,12 @@ mod packet;
 mod request;
 mod stage;
 mod stream;
+mod tags;
 mod tree;
 
-pub use packet::{Packet, PacketTags};
+pub use packet::Packet;
 pub use request::{Produced, ReadRequest};
 pub use stage::PipelineStage;
 pub use stream::ReadableStream;
+pub use tags::PacketTags;
 pub use tree::TimelineSnapshot;

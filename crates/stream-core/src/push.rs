@@ -5,13 +5,15 @@ mod chunk;
 mod effect;
 mod effect_filter;
 mod filter;
+mod into_filter;
 mod sink;
 mod source;
 
 pub use chain::{ChainHandle, ConverterFactory, FilterChain};
 pub use chunk::Chunk;
-pub use effect::{Effect, IntoFilter};
+pub use effect::Effect;
 pub use effect_filter::EffectFilter;
 pub use filter::{Filter, FilterTiming};
+pub use into_filter::IntoFilter;
 pub use sink::Sink;
 pub use source::Source;

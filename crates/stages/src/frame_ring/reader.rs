@@ -5,7 +5,7 @@ use std::sync::atomic::fence;
 
 use stream_core::{AudioBuffer, Format, PacketTags, Produced, ReadRequest};
 
-use super::{Ring, known, unpack};
+use super::{Ring, RingWriter, known, unpack};
 
 /// Copies frames out of a ring, and never gives one that is stale, torn or unwritten.
 #[derive(Clone, Debug)]
@@ -41,10 +41,16 @@ fn length(frames: &Range<i64>) -> u64 {
     frames.end.max(frames.start).abs_diff(frames.start)
 }
 
+impl RingWriter {
+    pub(crate) fn reader(&self) -> RingReader {
+        RingReader::new(self.ring.clone())
+    }
+}
+
 impl RingReader {
     const MAX_FRAME_COUNT: usize = 2_048;
 
-    pub(super) fn new(ring: Arc<Ring>) -> Self {
+    fn new(ring: Arc<Ring>) -> Self {
         let frame_count = ring.capacity().min(Self::MAX_FRAME_COUNT);
         let buffer = AudioBuffer::new(ring.format.channel_count(), frame_count);
         Self { ring, buffer, starved: false }

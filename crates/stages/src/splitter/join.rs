@@ -40,8 +40,23 @@ pub struct Join {
     frames_per_second: f64,
 }
 
+impl Splitter {
+    /// Makes the stage that drives the branches, and whose output is the sum of `paths`. Each path
+    /// is a branch, or a tree that reads branches.
+    ///
+    /// # Errors
+    /// If a path has another rate than the source or another layout than the first path, or if the
+    /// capacity is too small for a path's look-ahead.
+    pub fn join(
+        self,
+        paths: impl IntoIterator<Item = ReadableStream>,
+    ) -> Result<Join, StreamError> {
+        Join::new(self, paths.into_iter().collect())
+    }
+}
+
 impl Join {
-    pub(super) fn new(splitter: Splitter, paths: Vec<ReadableStream>) -> Result<Self, StreamError> {
+    fn new(splitter: Splitter, paths: Vec<ReadableStream>) -> Result<Self, StreamError> {
         let source = splitter.source.format();
         let format =
             paths.first().map_or(source, |path| source.with_layout(path.format().layout()));
@@ -175,6 +190,14 @@ impl PipelineStage for Join {
     ) -> Result<(), StreamError> {
         self.catch_up(ctx, frame.floor())?;
         self.fill(ctx, frame.floor(), frame.floor())
+    }
+
+    fn wants_idle(&self) -> bool {
+        self.paths.iter().any(ReadableStream::wants_idle)
+    }
+
+    fn idle(&mut self) {
+        self.paths.iter_mut().for_each(ReadableStream::idle);
     }
 
     fn reset(&mut self) {

@@ -139,4 +139,13 @@ pub trait PipelineStage: Any + Send {
     fn set_thread(&mut self, thread: Option<MixThreadId>) {
         let _ = thread;
     }
+
+    /// Whether this stage has a use for [`idle`](Self::idle). The answer never changes.
+    fn wants_idle(&self) -> bool {
+        false
+    }
+
+    /// A job has gone by in which the stream was held: paused, or not yet started. Its position
+    /// stays, but it may tend to what other threads see.
+    fn idle(&mut self) {}
 }

@@ -136,4 +136,16 @@ impl ReadableStream {
         }
         self.stage.sources_mut().iter_mut().find_map(Self::stage_mut)
     }
+
+    /// Whether this stage, or one that shares its timeline, has a use for [`idle`](Self::idle).
+    pub fn wants_idle(&self) -> bool {
+        self.stage.wants_idle() || self.stage.sources().iter().any(Self::wants_idle)
+    }
+
+    /// Tells the stage and its sources that a job has gone by without a read. Whatever holds a
+    /// stream that [wants this](Self::wants_idle) calls it once in each such job.
+    pub fn idle(&mut self) {
+        self.stage.idle();
+        self.stage.sources_mut().iter_mut().for_each(Self::idle);
+    }
 }

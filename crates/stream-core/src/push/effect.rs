@@ -1,10 +1,11 @@
-use super::{EffectFilter, Filter, FilterTiming};
+use super::FilterTiming;
 use crate::{ChannelLayout, Format, SamplesMut, StreamError};
 
 /// What the author of an effect writes: signal processing in place, with no book-keeping.
 ///
-/// An [`EffectFilter`] makes it a [`Filter`]: it gathers blocks, carries timestamps and plays the
-/// tail. A closure that takes [`SamplesMut`] is an effect with no history.
+/// An [`EffectFilter`](super::EffectFilter) makes it a [`Filter`](super::Filter): it gathers blocks,
+/// carries timestamps and plays the tail. A closure that takes [`SamplesMut`] is an effect with no
+/// history.
 ///
 /// ```
 /// use stream_core::{Effect, Format, FilterTiming, SamplesMut, StreamError};
@@ -74,32 +75,5 @@ pub trait Effect: Send {
 impl<F: FnMut(SamplesMut<'_>) + Send> Effect for F {
     fn process(&mut self, samples: SamplesMut<'_>) {
         self(samples);
-    }
-}
-
-/// What a host takes as a filter: a [`Filter`], a `Box<dyn Filter>`, an [`Effect`] or a closure.
-///
-/// `Kind` only tells these cases apart, and is always inferred. A closure must name the type of its
-/// argument: `|samples: SamplesMut<'_>| ...`.
-pub trait IntoFilter<Kind> {
-    /// The filter, boxed.
-    fn into_filter(self) -> Box<dyn Filter>;
-}
-
-impl<F: Filter + 'static> IntoFilter<F> for F {
-    fn into_filter(self) -> Box<dyn Filter> {
-        Box::new(self)
-    }
-}
-
-impl<E: Effect + 'static> IntoFilter<EffectFilter<E>> for E {
-    fn into_filter(self) -> Box<dyn Filter> {
-        Box::new(EffectFilter::new(self))
-    }
-}
-
-impl IntoFilter<()> for Box<dyn Filter> {
-    fn into_filter(self) -> Box<dyn Filter> {
-        self
     }
 }
