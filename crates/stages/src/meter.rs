@@ -45,6 +45,8 @@ struct Sum {
 }
 
 /// The levels that a [`Meter`] found in its last whole window of 50 ms.
+///
+/// They fall to silence when its stream is paused, stopped, reset or dropped.
 #[derive(Clone, Debug)]
 pub struct Levels(Arc<[AtomicU64]>);
 
@@ -85,6 +87,10 @@ impl Levels {
             peak: loudest.peak.max(level.peak),
             rms: loudest.rms.max(level.rms),
         })
+    }
+
+    fn silence(&self) {
+        self.0.iter().for_each(|cell| cell.store(0, Ordering::Relaxed));
     }
 }
 
@@ -194,9 +200,24 @@ impl PipelineStage for Meter {
 
     fn reset(&mut self) {
         (self.window, self.measured_end) = (i64::MIN, i64::MIN);
+        self.levels.silence();
+    }
+
+    fn wants_idle(&self) -> bool {
+        true
+    }
+
+    fn idle(&mut self) {
+        self.levels.silence();
     }
 
     fn is_random_access(&self) -> bool {
         self.source.is_random_access()
+    }
+}
+
+impl Drop for Meter {
+    fn drop(&mut self) {
+        self.levels.silence();
     }
 }

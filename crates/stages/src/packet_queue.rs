@@ -19,7 +19,9 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod received;
 mod sender;
+mod shared;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -27,7 +29,9 @@ use std::sync::atomic::Ordering::Acquire;
 use std::sync::atomic::{AtomicI64, AtomicU64};
 use std::time::Duration;
 
+use received::Received;
 pub use sender::PacketSender;
+use shared::{Queued, Shared};
 use stream_core::{
     AudioBuffer, Format, LimitError, MixJobContext, PacketTags, PipelineStage, Produced,
     ReadRequest, StreamError,
@@ -39,12 +43,16 @@ use crate::live::Feedback;
 /// A producer that plays the packets of a [`PacketSender`], each at its own position.
 ///
 /// - Packets may come in any order, start between frames, and leave gaps, which are silent.
+/// - One that continues the audio before it to within a microsecond is joined to it exactly, so
+///   timestamps may be rounded to that.
 /// - Where two overlap, the one that starts earlier wins, or else the one that was sent first.
 /// - Frames that come after the stream has passed them are dropped, and their packet counts as an
-///   underflow. An empty queue alone is no underflow: it looks the same as a gap.
+///   underflow unless they are duplicates. An empty queue alone is no underflow: it looks the same
+///   as a gap.
 /// - A used packet goes back to the sender to be filled again, so nothing is freed here.
 /// - A reset keeps the packets that are waiting. [`PacketSender::flush`] drops them.
 #[derive(Debug)]
+#[doc(alias = "jitter buffer")]
 pub struct PacketQueue {
     format: Format,
     clock: Option<ClockId>,
@@ -54,6 +62,9 @@ pub struct PacketQueue {
     returns: rtrb::Producer<AudioBuffer>,
     /// In order of their starts. It has room for every packet that there is.
     waiting: VecDeque<Queued>,
+    received: Received,
+    /// How far rounded timestamps may put a packet from its true place.
+    tolerance: Fixed,
     flush_count: u64,
     /// Audio before this can no longer be played.
     passed: Fixed,
@@ -63,27 +74,11 @@ pub struct PacketQueue {
     unreported_underflow_count: u64,
 }
 
-#[derive(Debug)]
-struct Queued {
-    start: Fixed,
-    frame_count: usize,
-    /// The flushes before this packet. Any later one drops it.
-    flush_count: u64,
-    samples: AudioBuffer,
-}
-
-#[derive(Debug)]
-struct Shared {
-    feedback: Feedback,
-    flush_count: AtomicU64,
-    /// Raw `Fixed`: `MAX` while open, then the end of what was sent, or `MIN` if nothing was.
-    end: AtomicI64,
-}
-
-impl Queued {
-    fn end(&self) -> Fixed {
-        self.start.plus_frames(self.frame_count)
-    }
+/// A microsecond, and a step of `Fixed` for the rounding of each of two positions. It stays below
+/// half a frame, past which the nearest frame is another.
+fn timestamp_tolerance(format: Format) -> Fixed {
+    let microsecond = Fixed::ONE.raw() * i64::from(format.rate()) / 1_000_000;
+    Fixed::from_raw((microsecond + 2).min(Fixed::ONE.raw() / 2 - 1))
 }
 
 impl PacketQueue {
@@ -121,6 +116,8 @@ impl PacketQueue {
             arrivals,
             returns,
             waiting: VecDeque::with_capacity(packet_count),
+            received: Received::new(packet_count),
+            tolerance: timestamp_tolerance(format),
             flush_count: 0,
             passed: Fixed::MIN,
             played_end: Fixed::MIN,
@@ -157,27 +154,39 @@ impl PacketQueue {
     fn obey_flush(&mut self) {
         let flush_count = self.shared.flush_count.load(Acquire);
         if std::mem::replace(&mut self.flush_count, flush_count) != flush_count {
-            self.retire_while(|_| true);
+            while let Some(packet) = self.waiting.pop_front() {
+                self.give_back(packet);
+            }
+            self.received.forget_from(self.passed);
         }
     }
 
-    fn admit(&mut self, packet: Queued) {
+    fn admit(&mut self, mut packet: Queued) {
         if packet.flush_count != self.flush_count {
             return self.give_back(packet);
         }
+        packet.start = self.joined(packet.start);
         let late = (self.passed - packet.start).floor().clamp(0, packet.frame_count as i64);
-        if late > 0 {
+        let missed = late - self.received.frame_count_in(packet.start..packet.start + late.into());
+        if missed > 0 {
             self.unreported_underflow_count += 1;
-            self.shared.feedback.add_underflows(1, late as u64);
+            self.shared.feedback.add_underflows(1, missed as u64);
         }
+        self.received.add(packet.start..packet.end());
         let index = self.waiting.partition_point(|other| other.start <= packet.start);
         self.waiting.insert(index, packet);
     }
 
-    fn retire_while(&mut self, is_done: impl Fn(&Queued) -> bool) {
-        while let Some(packet) = self.waiting.pop_front_if(|packet| is_done(packet)) {
-            self.give_back(packet);
+    /// Where a packet stamped `start` plays. One that adjoins or overlaps the audio played so far,
+    /// and is off its grid by no more than rounding, goes onto that grid. Left alone, it would be a
+    /// step in phase, and would cost or add a frame where the sliver spans a whole number.
+    fn joined(&self, start: Fixed) -> Fixed {
+        let gap = start - self.played_end;
+        if gap > self.tolerance {
+            return start;
         }
+        let on_grid = self.played_end + (gap + self.tolerance).floor().into();
+        if start - on_grid <= self.tolerance { on_grid } else { start }
     }
 
     fn give_back(&mut self, packet: Queued) {
@@ -188,7 +197,13 @@ impl PacketQueue {
     fn pass(&mut self, frame: Fixed) {
         self.passed = self.passed.max(frame);
         self.shared.feedback.set_position(self.passed);
-        self.retire_while(|packet| packet.end() <= frame);
+        while let Some(mut packet) = self.waiting.pop_front() {
+            packet.start = self.joined(packet.start);
+            if packet.end() > frame {
+                return self.waiting.push_front(packet);
+            }
+            self.give_back(packet);
+        }
     }
 
     fn report(&mut self, ctx: &mut MixJobContext) {
@@ -240,7 +255,17 @@ impl PipelineStage for PacketQueue {
 
     fn reset(&mut self) {
         (self.passed, self.played_end) = (Fixed::MIN, Fixed::MIN);
+        self.received.forget_from(Fixed::MIN);
+        self.waiting.iter().for_each(|packet| self.received.add(packet.start..packet.end()));
         self.shared.feedback.set_position(Fixed::MIN);
+    }
+
+    fn wants_idle(&self) -> bool {
+        true
+    }
+
+    fn idle(&mut self) {
+        self.receive();
     }
 
     fn clock(&self) -> Option<ClockId> {

@@ -147,7 +147,11 @@ impl PipelineStage for SilencePadding {
             return Ok(None);
         }
 
-        // Audio on another grid may still begin within the request's last frame.
+        // Audio on another grid may still begin within the request's last frame. Finding it takes a
+        // read past the request, where a source with no end yet may still be sent a frame.
+        if self.source.end_frame().is_none() {
+            return Ok(silence_before(None));
+        }
         let audio_start = self.peek(ctx, request.end())?;
         let silence = silence_before(audio_start);
         if let Some(start) = audio_start

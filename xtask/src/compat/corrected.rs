@@ -10,4 +10,8 @@ pub(super) struct Corrected {
 }
 
 /// Each has to fail, so that the list holds nothing stale.
-pub(super) const CORRECTED: &[Corrected] = &[];
+pub(super) const CORRECTED: &[Corrected] = &[Corrected {
+    package: "stages",
+    test: "packet_queue::random_traffic_matches_a_model_with_no_allocation",
+    reason: "it counts a late duplicate as an underflow, though its frames came in time",
+}];

@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::Release;
 use stream_core::{AudioBuffer, Format, SampleEncoding, Samples, SamplesMut};
 use timeline_core::Fixed;
 
-use super::{Queued, Shared};
+use super::shared::{Queued, Shared};
 use crate::live::{self, SendError, SenderStatus};
 
 /// Feeds a [`PacketQueue`](super::PacketQueue) from any thread. Dropping it ends the stream after
@@ -98,7 +98,8 @@ impl PacketSender {
         self.spares.slots()
     }
 
-    /// Drops all that has been sent and not played. The packets come back with the next job.
+    /// Drops all that has been sent and not played. The packets come back with the next job, even
+    /// if the stream is paused.
     pub fn flush(&mut self) {
         self.flush_count += 1;
         self.sent_end = Fixed::MIN;

@@ -25,6 +25,23 @@ fn levels_match_their_formulas_and_fall_in_silence() {
 }
 
 #[test]
+fn levels_fall_when_the_stream_is_no_longer_read() {
+    let endings: [fn(&mut Option<ReadableStream>); 3] = [
+        |stream| stream.as_mut().filter(|it| it.wants_idle()).unwrap().idle(),
+        |stream| stream.as_mut().unwrap().set_timeline(None),
+        |stream| *stream = None,
+    ];
+    for end in endings {
+        let (meter, levels) = Meter::new(source());
+        let mut stream = Some(ReadableStream::new(meter));
+        stream.as_mut().unwrap().read(&mut MixJobContext::new(), 0, 3_000).unwrap();
+        assert!(levels.loudest().peak > 0.8);
+        end(&mut stream);
+        assert_eq!(levels.loudest(), Default::default());
+    }
+}
+
+#[test]
 fn the_meter_conforms() {
     check_stage(|| Meter::new(source()).0).unwrap();
 }

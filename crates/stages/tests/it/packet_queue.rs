@@ -1,3 +1,4 @@
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use stages::live::SendError;
@@ -66,6 +67,107 @@ fn late_frames_are_dropped_and_reported_to_both_sides() {
 }
 
 #[test]
+fn only_late_frames_that_never_came_in_time_are_missed() {
+    let (mut sender, mut reader) = open(4);
+    send(&mut sender, 0.0, &[1.0; 10]);
+    send(&mut sender, 20.0, &[1.0; 10]);
+    reader.job(0, 40);
+    // Duplicates, one with a rounded timestamp; a packet across the gap; and that one again.
+    let late = [(0.0, 10, 0, 0), (20.01, 10, 0, 0), (5.0, 20, 1, 10), (5.0, 20, 1, 10)];
+    for (job, (start, len, underflow_count, missed)) in (40..).zip(late) {
+        send(&mut sender, start, &vec![1.0; len]);
+        assert_eq!(reader.job(job, 1), [0.0]);
+        let status = sender.status();
+        assert_eq!((status.underflow_count, status.missed_frame_count), (underflow_count, missed));
+        assert_eq!(reader.underflow_count(), underflow_count);
+    }
+
+    // What was played before a jump says nothing of the frames after it.
+    reader.stream.reset();
+    reader.job(0, 10);
+    send(&mut sender, 0.0, &[1.0; 10]);
+    reader.job(10, 1);
+    assert_eq!(sender.status().missed_frame_count, 20);
+}
+
+#[test]
+fn a_long_run_of_gaps_allocates_nothing_and_recent_duplicates_are_still_known() {
+    let (mut sender, mut reader) = open(2);
+    for start in (0..8_000).step_by(4) {
+        send(&mut sender, start as f64, &[1.0; 2]);
+        send(&mut sender, (start - 400).max(0) as f64, &[1.0; 2]);
+        assert_eq!(reader.job(start, 4), [1.0, 1.0, 0.0, 0.0]);
+    }
+    assert_eq!(reader.underflow_count(), 0);
+}
+
+#[test]
+fn a_sliver_at_a_joint_neither_costs_nor_adds_a_frame() {
+    let sliver = 1.0 / 8_192.0;
+    for (first, second) in [(sliver, 441.0), (0.0, 441.0 + sliver), (-0.02, 441.02)] {
+        for job_len in [1, 441, 442, 900] {
+            let (mut sender, queue) = PacketQueue::new(mono(), 2, 441).unwrap();
+            send(&mut sender, first, &numbered(1..442));
+            send(&mut sender, second, &numbered(442..883));
+            let mut reader = Reader::new(queue);
+            let jobs = (0..900).step_by(job_len).flat_map(|start| reader.job(start, job_len));
+            let heard: Vec<_> = jobs.skip_while(|&sample| sample == 0.0).take(882).collect();
+            assert_eq!(heard, numbered(1..883), "{first}, {second}, {job_len}");
+        }
+    }
+}
+
+#[test]
+fn a_packet_that_is_further_off_or_after_a_gap_keeps_its_place() {
+    for start in [4.0625, 3.9375, 5.015_625] {
+        let (mut sender, mut reader) = open(2);
+        send(&mut sender, 0.0, &[1.0; 4]);
+        send(&mut sender, start, &[2.0; 4]);
+        reader.read(0.0, 4);
+        assert_eq!(reader.read(4.0, 10), Some((start, vec![2.0; 4])));
+    }
+}
+
+#[cfg(feature = "resampler")]
+mod resampled {
+    use stages::resampler::{Quality, ResamplingStage};
+    use stream_core::test_kit::signal::{SineFit, Tone};
+
+    use super::*;
+
+    fn at_48_khz(rate: u32, packets: &[(f64, &[f32])], frame_count: usize) -> Vec<f32> {
+        let format = Format::mono(rate).unwrap();
+        let (mut sender, queue) = PacketQueue::new(format, packets.len(), 512).unwrap();
+        packets.iter().for_each(|(start, samples)| send(&mut sender, *start, samples));
+        let mut reader = Reader::new(ResamplingStage::new(queue, 48_000, Quality::High).unwrap());
+        (0..frame_count as i64).step_by(100).flat_map(|start| reader.job(start, 100)).collect()
+    }
+
+    #[test]
+    fn a_constant_does_not_dip_at_a_sliver_of_overlap() {
+        let ones = &[1.0; 441][..];
+        let heard = at_48_khz(44_100, &[(1.0 / 8_192.0, ones), (441.0, ones)], 900);
+        assert!(heard[100..860].iter().all(|sample| (sample - 1.0).abs() < 1e-5));
+    }
+
+    #[test]
+    fn timestamps_in_whole_microseconds_cost_no_quality_in_any_order() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for (rate, round) in [(44_100, f64::floor as fn(_) -> _), (96_000, f64::round)] {
+            let frames_per_micro = f64::from(rate) / 1e6;
+            let tone = Tone::new(10_000.0, rate.into()).samples(rate as usize / 4);
+            let stamp = |frame| round(frame as f64 / frames_per_micro) * frames_per_micro;
+            let mut packets: Vec<_> = (0..).step_by(256).map(stamp).zip(tone.chunks(256)).collect();
+            packets.extend_from_within(5..15);
+            rng.shuffle(&mut packets);
+            let heard = at_48_khz(rate, &packets, 11_000);
+            let fit = SineFit::new(&heard[500..], 10_000.0, 48e3);
+            assert!(fit.sinad_db() > 130.0, "{rate} Hz: {} dB", fit.sinad_db());
+        }
+    }
+}
+
+#[test]
 fn r5_skipped_packets_come_back_and_are_not_late() {
     let (mut sender, mut reader) = open(2);
     send(&mut sender, 0.0, &[1.0; 4]);
@@ -99,6 +201,23 @@ fn a_flush_drops_what_came_before_it_and_nothing_after() {
     assert_eq!((sender.free_packet_count(), reader.underflow_count()), (4, 0));
     sender.close();
     assert_eq!(reader.stream.end_frame(), Some(4.into()));
+}
+
+#[test]
+#[cfg(feature = "silence-padding")]
+fn a_held_queue_gives_flushed_packets_back_and_keeps_the_rest() {
+    let (mut sender, queue) = PacketQueue::new(mono(), 3, 4).unwrap();
+    let padded = stages::silence_padding::SilencePadding::new(queue, 1, Default::default());
+    let mut reader = Reader::new(padded);
+    send(&mut sender, 0.0, &[1.0; 4]);
+    reader.job(0, 2);
+    send(&mut sender, 4.0, &[1.0; 4]);
+    sender.flush();
+    send(&mut sender, 2.0, &[2.0]);
+    assert!(reader.stream.wants_idle());
+    assert_real_time(|| reader.stream.idle());
+    assert_eq!(sender.free_packet_count(), 2);
+    assert_eq!(reader.job(2, 3), [2.0, 0.0, 0.0]);
 }
 
 #[test]
@@ -170,12 +289,14 @@ fn random_traffic_matches_a_model_with_no_allocation() {
         let (mut sender, mut reader) = open(8);
         let mut model: Vec<(i64, usize, f32)> = Vec::new();
         let (mut position, mut late_count, mut unseen_late_count) = (-100, 0, 0);
+        let (mut received, mut settled) = (BTreeSet::new(), BTreeSet::new());
         reader.job(position - 1, 1);
         for step in 1..300 {
             match rng.u8(..20) {
                 0 => {
                     assert_real_time(|| sender.flush());
                     (model, unseen_late_count) = (Vec::new(), 0);
+                    received.clone_from(&settled);
                 }
                 1..12 => {
                     let (start, len) = (position + rng.i64(-20..80), rng.usize(1..40));
@@ -185,7 +306,9 @@ fn random_traffic_matches_a_model_with_no_allocation() {
                         assert_real_time(|| sender.send(start, Samples::from_planar(&samples, 1)));
                     assert_eq!(sent.is_ok(), has_room);
                     model.extend(has_room.then_some((start, len, step as f32)));
-                    unseen_late_count += u64::from(has_room && start < position);
+                    let frames = (start..start + len as i64).filter(|_| has_room);
+                    let first_new = frames.filter(|&frame| received.insert(frame)).min();
+                    unseen_late_count += u64::from(first_new.is_some_and(|frame| frame < position));
                 }
                 _ => {
                     let (start, len) = (position + rng.i64(-5..5).max(0), rng.usize(1..50));
@@ -196,6 +319,8 @@ fn random_traffic_matches_a_model_with_no_allocation() {
                         covering.min_by_key(|p| p.0).map_or(0.0, |p| p.2)
                     });
                     assert_eq!(reader.job(start, len), expected.collect::<Vec<_>>(), "seed {seed}");
+                    // No packet starts further back than this.
+                    settled = received.range(position - 20..position).copied().collect();
                     late_count += std::mem::take(&mut unseen_late_count);
                     assert_eq!(reader.underflow_count(), late_count, "seed {seed}");
                 }

@@ -128,6 +128,27 @@ fn p2_p3_reads_of_any_size_give_each_frame_once() {
 }
 
 #[test]
+#[cfg(feature = "packet-queue")]
+fn p3_a_live_source_is_not_read_past_the_request() {
+    for rounding in [GapRounding::Down, GapRounding::Up] {
+        for start in [15.0, 14.5] {
+            let format = Format::mono(48_000).unwrap();
+            let (mut sender, queue) =
+                stages::packet_queue::PacketQueue::new(format, 2, 10).unwrap();
+            let mut stream = SilencePadding::wrap_if_needed(queue, 20, rounding);
+            let ones = stream_core::Samples::from_planar(&[1.0; 10], 1);
+            sender.send(0, ones).unwrap();
+            assert_eq!(read(&mut stream, 0.0, 15), Audio(0.0, 10.0));
+            assert_eq!(read(&mut stream, 10.0, 5), Silence(10.0, 15.0));
+            assert_eq!(sender.status().position, Some(15.into()));
+            sender.send(Fixed::from_f64(start), ones).unwrap();
+            assert_eq!(read(&mut stream, 15.0, 20), Audio(start, start + 10.0));
+            assert_eq!(sender.status().underflow_count, 0);
+        }
+    }
+}
+
+#[test]
 fn p4_tags_timeline_clock_and_delay_pass_through() {
     let (tags, clock) = (PacketTags::with_usage(6).amplified(Decibels(-3.0)), ClockId::unique());
     let source = source(&[(0.0, 10)]).with_tags(tags).with_clock(clock);
