@@ -2,6 +2,7 @@
 
 mod api;
 mod corrected;
+mod mixes;
 mod programs;
 
 use std::fs;
@@ -29,7 +30,7 @@ const PACKAGES: [&str; 8] = [
 
 /// Runs the `chosen` parts, or all. A failure does not stop the later ones.
 pub(crate) fn run(chosen: &[&str]) -> Result {
-    let parts = [&["api", "examples"][..], &PACKAGES].concat();
+    let parts = [&["api", "examples", "mixes"][..], &PACKAGES].concat();
     if let Some(unknown) = chosen.iter().find(|name| !parts.contains(name)) {
         return Err(
             format!("there is no part `{unknown}`: choose from {}", parts.join(", ")).into()
@@ -46,6 +47,7 @@ pub(crate) fn run(chosen: &[&str]) -> Result {
         let outcome = match part {
             "api" => api::check(&directory, &release),
             "examples" => programs.run_examples(),
+            "mixes" => mixes::check(&directory, &release),
             package => programs.run_tests(package),
         };
         failures.extend(outcome.err().map(|error| format!("{part}: {error}")));

@@ -21,7 +21,7 @@ Usage: cargo xtask TASK
   bench [ROW]...    Time Frameline beside its peers: every row, or those named. See its --help
   plots             Draw each quality's response and sweep into docs/
   soak [ARG]...     Simulate a day of clock drift
-  compat [PART]...  Check the release's API, tests and examples against today's crates
+  compat [PART]...  Check the release's API, tests, examples and mixes against today's
   packages          Install the last commit from git and from its archives, and use both";
 
 fn main() -> ExitCode {
