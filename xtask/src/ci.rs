@@ -37,6 +37,7 @@ pub(crate) const NEEDS: &[system::Need] = &[
     system::SOX,
     system::FFMPEG,
     system::FLAC,
+    system::OPUS_TOOLS,
     system::RECORDED_VOICES,
     system::PULSEAUDIO,
     system::ALSA_PULSE_PLUGIN,

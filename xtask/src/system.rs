@@ -54,6 +54,11 @@ pub(crate) const FLAC: Need = Need {
     is_met: || output_of("flac --version").is_some(),
     packages: ["flac", "flac", "flac", "flac"],
 };
+pub(crate) const OPUS_TOOLS: Need = Need {
+    what: "`opusenc` and `opusdec`",
+    is_met: || output_of("opusdec --version").is_some(),
+    packages: ["opus-tools", "opus-tools", "opus-tools", "opus-tools"],
+};
 pub(crate) const GNU_TIME: Need = Need {
     what: "GNU time",
     is_met: || output_of("time --version").is_some(),

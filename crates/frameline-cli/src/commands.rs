@@ -18,18 +18,18 @@ use crate::failure::Failure;
 
 #[derive(Debug, Subcommand)]
 pub(crate) enum Command {
-    /// Mix or convert files into one WAV file
+    /// Mix or convert files into one WAV, FLAC or Opus file
     Mix(mix::Mix),
     /// Play files, mixed as by the mix command
     #[cfg(feature = "device")]
     Play(play::Play),
-    /// Record a device into a WAV file
+    /// Record a device into a WAV, FLAC or Opus file
     #[cfg(feature = "device")]
     Record(record::Record),
     /// Play an input device on an output device at a steady latency
     #[cfg(feature = "device")]
     Monitor(monitor::Monitor),
-    /// Show the format and length of files
+    /// Show the format, length, tags and loudness of files
     Info(info::Info),
     /// List the audio devices
     #[cfg(feature = "device")]

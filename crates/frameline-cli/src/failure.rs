@@ -114,6 +114,7 @@ fn option_name(setting: Setting) -> &'static str {
         Setting::Rate => "--rate",
         Setting::Limit => "--limit",
         Setting::Block => "--block",
+        Setting::Normalize => "--normalize",
         _ => "an option",
     }
 }

@@ -29,6 +29,10 @@ impl RenderBar {
         if self.hidden_until.take_if(|until| Instant::now() >= *until).is_some() {
             self.show(progress.total_frame_count);
         }
+        if progress.frame_count < self.bar.position() {
+            self.bar.reset_eta();
+        }
+        self.bar.set_prefix(if progress.is_measuring { "measuring " } else { "" });
         self.bar.set_position(progress.frame_count);
         self.bar.set_message(self.clock(progress.frame_count));
     }
@@ -36,7 +40,10 @@ impl RenderBar {
     fn show(&self, total_frame_count: Option<u64>) {
         let template = total_frame_count.map_or("{msg} so far".to_owned(), |total| {
             self.bar.set_length(total);
-            format!("{{percent:>3}}% {{wide_bar}} {{msg}} of {}, {{eta}} left", self.clock(total))
+            format!(
+                "{{prefix}}{{percent:>3}}% {{wide_bar}} {{msg}} of {}, {{eta}} left",
+                self.clock(total)
+            )
         });
         if let Ok(style) = ProgressStyle::with_template(&template) {
             self.bar.set_style(style);

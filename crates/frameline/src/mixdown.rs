@@ -1,7 +1,7 @@
 //! Places clips on a timeline and renders their mix, as fast as the machine can.
 //!
 //! ```text
-//! Mixdown --arrange--> Arrangement --render--> a WAV file or any Sink, and a Report
+//! Mixdown --arrange--> Arrangement --render--> a file or any Sink, and a Report
 //! (settings)           (checked)
 //! ```
 //!
@@ -31,6 +31,8 @@ mod effects;
 mod error;
 mod inputs;
 mod levels;
+mod master;
+mod metadata;
 mod placement;
 mod plot;
 mod render;
@@ -41,6 +43,7 @@ mod time;
 
 use std::path::Path;
 
+use io_file::FileType;
 use stages::resampler::Quality;
 use stream_core::{ChannelLayout, Decibels, SampleEncoding};
 
@@ -50,7 +53,7 @@ pub use self::clip::Clip;
 pub use self::error::{MixdownError, Setting, SettingError};
 pub use self::plot::Plot;
 pub use self::render::{Progress, Render};
-pub use self::report::{Clipping, Report, Warning};
+pub use self::report::{Clipping, Normalization, Report, Warning};
 pub use self::time::{ParseTimeError, Time};
 
 /// Clips, and the form of the output that they are summed into.
@@ -67,6 +70,7 @@ pub struct Mixdown {
     pub(crate) quality: Quality,
     dither: bool,
     limit: Option<Decibels>,
+    loudness: Option<f32>,
     block_frame_count: usize,
 }
 
@@ -85,6 +89,7 @@ impl Mixdown {
             quality: Quality::default(),
             dither: true,
             limit: None,
+            loudness: None,
             block_frame_count: 1_024,
         }
     }
@@ -110,8 +115,8 @@ impl Mixdown {
         Self { layout: layout.into(), ..self }
     }
 
-    /// Sets how a WAV file stores the samples. By default it is as the deepest clip does, where
-    /// lossy files, `f64` files and resources count as `f32`.
+    /// Sets how a WAV or FLAC file stores the samples. By default it is as the deepest clip does, where
+    /// lossy files, `f64` files and resources count as `f32`, but no more than 24 bits in FLAC.
     pub fn encoding(self, encoding: impl Into<Option<SampleEncoding>>) -> Self {
         Self { encoding: encoding.into(), ..self }
     }
@@ -121,7 +126,7 @@ impl Mixdown {
         Self { quality, ..self }
     }
 
-    /// Sets whether a WAV file of 16 bits or fewer is dithered, as it is by default. A mix that
+    /// Sets whether a file of 16 bits or fewer is dithered, as it is by default. A mix that
     /// only copies and adds samples which fit the encoding never is.
     pub fn dither(self, dither: bool) -> Self {
         Self { dither, ..self }
@@ -130,6 +135,15 @@ impl Mixdown {
     /// Keeps the peaks of the mix at or below `ceiling`, with a look-ahead limiter.
     pub fn limit(self, ceiling: impl Into<Option<Decibels>>) -> Self {
         Self { limit: ceiling.into(), ..self }
+    }
+
+    /// Brings the mix to an integrated loudness of `lufs`, from -60 to 0, with one gain. Only where
+    /// true peaks would then pass -1 dBTP is it limited. Any [`limit`](Self::limit) comes after.
+    ///
+    /// The mix is rendered once more to measure it, and a few times more if it has to be limited.
+    #[doc(alias = "loudnorm")]
+    pub fn normalize(self, lufs: impl Into<Option<f32>>) -> Self {
+        Self { loudness: lufs.into(), ..self }
     }
 
     /// Sets the frames in each mix job, from 1 to 1,048,576. It does not change the samples.
@@ -151,7 +165,19 @@ impl Mixdown {
     /// # Errors
     /// Those of both steps. What was at `path` is then untouched.
     pub fn write_wav(self, path: impl AsRef<Path>) -> Result<Report, MixdownError> {
-        self.arrange()?.render().to_wav(path)
+        self.write(path, FileType::Wav)
+    }
+
+    /// Arranges the clips, and renders them [to a file](Render::to_file).
+    ///
+    /// # Errors
+    /// Those of both steps. What was at `path` is then untouched.
+    pub fn write(
+        self,
+        path: impl AsRef<Path>,
+        file_type: FileType,
+    ) -> Result<Report, MixdownError> {
+        self.arrange()?.render().to_file(path, file_type)
     }
 }
 

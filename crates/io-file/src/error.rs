@@ -88,6 +88,15 @@ pub enum FileErrorKind {
         /// The frames that came.
         actual: u64,
     },
+    /// The type of file cannot hold the audio, or does not take the options.
+    #[error("it cannot be written as {file_type}: {reason}")]
+    #[non_exhaustive]
+    Unwritable {
+        /// The type that was asked for.
+        file_type: crate::FileType,
+        /// What does not suit it.
+        reason: String,
+    },
     /// An earlier write failed, so the file has a hole and cannot be continued.
     #[error("an earlier write to it failed")]
     Abandoned,

@@ -26,4 +26,6 @@ pub use metadata::{Cue, Loop, LoopDirection, Metadata, Picture, ReplayGain};
 pub use reader::{FileIndex, FileReader, PipeReader};
 pub use streamed::StreamedResource;
 pub use warning::{FileWarning, FileWarningKind};
-pub use writer::{WavOptions, WavReport, WavWriter};
+pub use writer::{
+    FileType, FileWriter, WavOptions, WavReport, WavWriter, WriteOptions, WriteReport,
+};

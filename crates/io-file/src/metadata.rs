@@ -53,8 +53,8 @@ pub struct Metadata {
     /// A broadcast WAV's time code: the frames from midnight to the first frame.
     #[doc(alias = "bext")]
     pub time_reference: Option<u64>,
-    /// Names of what else the file holds: parts that are unknown, damaged or past a limit.
-    pub unread: Vec<String>,
+    /// Names of what is left out, such as parts of the file that are unknown, damaged or past a limit.
+    pub omitted: Vec<String>,
 }
 
 impl Metadata {

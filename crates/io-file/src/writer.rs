@@ -1,6 +1,14 @@
-mod header;
+//! One writer keeps the guarantees, and a [`Muxer`] for each type of file makes the bytes.
+
+#[cfg(feature = "flac")]
+mod flac;
+mod muxer;
 mod options;
+#[cfg(feature = "opus")]
+mod opus;
 mod output;
+mod tags;
+mod wav;
 
 use std::fmt;
 use std::io::{self, Write};
@@ -8,17 +16,16 @@ use std::path::{Path, PathBuf};
 
 use stream_core::{Chunk, Encoder, Format, Samples, Sink, StreamError};
 
-use self::header::Header;
-pub use self::options::{WavOptions, WavReport};
+use self::muxer::Muxer;
+pub use self::options::{FileType, WavOptions, WavReport, WriteOptions, WriteReport};
 use self::output::Output;
+pub use self::wav::WavWriter;
 use crate::error::{FileError, FileErrorKind};
 
 /// Large enough that system calls do not show, and small enough for the level 2 cache.
 const BUFFER_LEN: usize = 256 << 10;
-/// How often, for each second of audio, a recording is made valid.
-const COMMITS_PER_SECOND: u32 = 4;
 
-/// Writes a WAV file, which becomes RF64 if it passes 4 GiB.
+/// Writes a WAV, FLAC or Ogg Opus file.
 ///
 /// | constructor | the target | if it is not [finished](Self::finish) |
 /// |---|---|---|
@@ -27,23 +34,38 @@ const COMMITS_PER_SECOND: u32 = 4;
 /// | [`stream`](Self::stream) | is any [`Write`], and never seeks | the stream is cut short |
 ///
 /// A file has one format, so as a [`Sink`] it takes another only before its first frame. Frames
-/// count as written once they are taken: `set_input` passes them on and never drops them. Timestamps are ignored.
-/// Nothing waits for the disk (`fsync`).
-pub struct WavWriter {
+/// count as written once they are taken: `set_input` passes them on and never drops them. More can
+/// follow the end of a stream, so the last part of a FLAC block or an Opus page waits for `finish`.
+/// Timestamps are ignored. Nothing waits for the disk (`fsync`).
+///
+/// ```no_run
+/// use io_file::{FileReader, FileType, FileWriter, WriteOptions};
+/// use stream_core::Source;
+///
+/// let mut reader = FileReader::open("talk.wav")?;
+/// let options = WriteOptions::new(FileType::Opus).bitrate(32_000);
+/// let mut writer = FileWriter::create("talk.opus", reader.info().format(), options)?;
+/// reader.drain_to(&mut writer)?;
+/// writer.finish()?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct FileWriter {
     path: PathBuf,
     /// Gone after a failure.
     output: Option<Output>,
-    header: Header,
-    options: WavOptions,
+    format: Format,
+    options: WriteOptions,
+    muxer: Box<dyn Muxer>,
+    unkept: Vec<String>,
     encoder: Encoder,
-    /// Its first `buffered_len` bytes are encoded and not yet written.
+    /// Its first `buffered_len` bytes are PCM that the muxer is yet to be given.
     buffer: Vec<u8>,
     buffered_len: usize,
     frame_count: u64,
     has_header: bool,
 }
 
-impl WavWriter {
+impl FileWriter {
     /// Writes to a temporary file beside `path`, which [`finish`](Self::finish) renames. Until then
     /// the old file is untouched, and can even be an input.
     ///
@@ -51,13 +73,15 @@ impl WavWriter {
     /// pipe or a device is written directly, as by [`stream`](Self::stream).
     ///
     /// # Errors
-    /// If the file or its directory cannot be written.
+    /// If the options [do not suit](WriteOptions::check) the format, or the file or its directory
+    /// cannot be written.
     pub fn create(
         path: impl AsRef<Path>,
         format: Format,
-        options: WavOptions,
+        options: WriteOptions,
     ) -> Result<Self, FileError> {
-        Self::with_output(Output::replacing(path.as_ref()), path.as_ref(), format, options)
+        let (path, extension) = (path.as_ref(), options.file_type.extension());
+        Self::open(|| Output::replacing(path, extension), path, format, options)
     }
 
     /// Writes `path` in place, from now on. If the process is killed, the file is valid and lacks
@@ -66,14 +90,15 @@ impl WavWriter {
     /// A pipe or a device is written as by [`stream`](Self::stream).
     ///
     /// # Errors
-    /// If the file cannot be written.
+    /// If the options [do not suit](WriteOptions::check) the format, which leaves an old file
+    /// alone, or the file cannot be written.
     pub fn record(
         path: impl AsRef<Path>,
         format: Format,
-        options: WavOptions,
+        options: WriteOptions,
     ) -> Result<Self, FileError> {
         let path = path.as_ref();
-        let mut writer = Self::with_output(Output::in_place(path), path, format, options)?;
+        let mut writer = Self::open(|| Output::in_place(path), path, format, options)?;
         writer.attempt(Self::write_buffer)?;
         Ok(writer)
     }
@@ -81,15 +106,24 @@ impl WavWriter {
     /// Writes to anything, such as standard output, which needs no buffer of its own. `name` stands
     /// for it in errors.
     ///
-    /// The header has the [promised length](WavOptions::frame_count), or else the sizes that
-    /// mean "up to the end".
+    /// The header has the [promised length](WriteOptions::frame_count), or else says that it is
+    /// unknown.
+    ///
+    /// # Errors
+    /// If the options [do not suit](WriteOptions::check) the format.
     pub fn stream(
         writer: impl Write + Send + 'static,
         name: impl AsRef<Path>,
         format: Format,
-        options: WavOptions,
-    ) -> Self {
-        Self::new(Output::Stream(Box::new(writer)), name.as_ref(), format, options)
+        options: WriteOptions,
+    ) -> Result<Self, FileError> {
+        Self::open(|| Ok(Output::Stream(Box::new(writer))), name.as_ref(), format, options)
+    }
+
+    /// Names what this file cannot hold of the [metadata](WriteOptions::metadata), such as
+    /// `the root note`, with all that was [already left out](crate::Metadata::omitted).
+    pub fn unkept_metadata(&self) -> &[String] {
+        &self.unkept
     }
 
     /// Appends `samples`.
@@ -98,17 +132,17 @@ impl WavWriter {
     /// If they have another number of channels than the file, which harms nothing. If the write
     /// fails, or passes a promised length that cannot be changed, the file is given up.
     pub fn write(&mut self, samples: Samples<'_>) -> Result<(), FileError> {
-        let (expected, actual) = (self.header.format().channel_count(), samples.channel_count());
+        let (expected, actual) = (self.format.channel_count(), samples.channel_count());
         if expected != actual {
             let kind = FileErrorKind::ChannelCountMismatch { expected, actual };
             return Err(FileError::new(&self.path, kind));
         }
-        self.attempt(|writer, output| writer.append(output, samples, writer.options.dither))
+        self.attempt(|writer, output| writer.append(output, samples, writer.options.pcm.dither))
     }
 
     /// What has been written so far.
-    pub fn report(&self) -> WavReport {
-        WavReport {
+    pub fn report(&self) -> WriteReport {
+        WriteReport {
             frame_count: self.frame_count,
             clipped_sample_count: self.encoder.clipped_count(),
             non_finite_sample_count: self.encoder.non_finite_count(),
@@ -119,29 +153,42 @@ impl WavWriter {
     ///
     /// # Errors
     /// If this or an earlier write failed, or a stream is shorter than was promised.
-    pub fn finish(mut self) -> Result<WavReport, FileError> {
+    pub fn finish(mut self) -> Result<WriteReport, FileError> {
         self.attempt(Self::write_end)?;
         let closed = self.output.take().map_or(Ok(()), Output::close);
         closed.map_err(|error| FileError::new(&self.path, error))?;
         Ok(self.report())
     }
 
-    fn with_output(
-        output: io::Result<Output>,
+    fn open(
+        open_output: impl FnOnce() -> io::Result<Output>,
         path: &Path,
         format: Format,
-        options: WavOptions,
+        options: WriteOptions,
     ) -> Result<Self, FileError> {
-        Ok(Self::new(output.map_err(|error| FileError::new(path, error))?, path, format, options))
+        let opened = options.check(format).and_then(|()| {
+            let output = open_output()?;
+            Ok((muxer::new(format, &options, &output)?, output))
+        });
+        let (muxer, output) = opened.map_err(|kind| FileError::new(path, kind))?;
+        Ok(Self::new(output, path, format, options, muxer))
     }
 
-    fn new(output: Output, path: &Path, format: Format, options: WavOptions) -> Self {
+    fn new(
+        output: Output,
+        path: &Path,
+        format: Format,
+        options: WriteOptions,
+        (muxer, unkept): (Box<dyn Muxer>, Vec<String>),
+    ) -> Self {
         Self {
             path: path.to_owned(),
-            header: Header::new(format, options, output.can_seek()),
             output: Some(output),
+            format,
+            encoder: Encoder::new(options.pcm.encoding),
             options,
-            encoder: Encoder::new(options.encoding),
+            muxer,
+            unkept,
             buffer: vec![0; BUFFER_LEN],
             buffered_len: 0,
             frame_count: 0,
@@ -169,17 +216,16 @@ impl WavWriter {
         dither: bool,
     ) -> Result<(), FileErrorKind> {
         let actual = self.frame_count + samples.frame_count() as u64;
-        if let Some(expected) = self.options.frame_count
+        if let Some(expected) = self.options.pcm.frame_count
             && actual > expected
-            && !(output.can_seek() && self.header.can_state(actual))
+            && !(output.can_seek() && self.muxer.can_state(actual))
         {
             return Err(FileErrorKind::LengthMismatch { expected, actual });
         }
-        let frame_len = self.header.frame_len();
+        let frame_len = self.format.channel_count() * self.encoder.encoding().bytes_per_sample();
         let mut capacity = BUFFER_LEN / frame_len;
-        if !matches!(output, Output::Replacement { .. }) {
-            // A listener at the end of a pipe should not wait long either.
-            capacity = capacity.min((self.header.format().rate() / COMMITS_PER_SECOND) as usize);
+        if output.is_live() {
+            capacity = capacity.min((self.format.rate() / self.muxer.writes_per_second()) as usize);
         }
         while samples.frame_count() > 0 {
             let count = samples.frame_count().min(capacity - self.buffered_len / frame_len);
@@ -201,10 +247,11 @@ impl WavWriter {
 
     fn write_buffer(&mut self, output: &mut Output) -> Result<(), FileErrorKind> {
         if !std::mem::replace(&mut self.has_header, true) {
-            let frame_count = if output.can_seek() { Some(0) } else { self.options.frame_count };
-            output.start(&self.header.to_bytes(frame_count)?)?;
+            let frame_count =
+                if output.can_seek() { Some(0) } else { self.options.pcm.frame_count };
+            output.start(&self.muxer.header(frame_count)?)?;
         }
-        output.append(&self.buffer[..std::mem::take(&mut self.buffered_len)])?;
+        self.muxer.write(&self.buffer[..std::mem::take(&mut self.buffered_len)], output)?;
         if matches!(output, Output::InPlace(_)) {
             self.update_header(output)?;
         }
@@ -212,40 +259,43 @@ impl WavWriter {
     }
 
     fn update_header(&self, output: &mut Output) -> io::Result<()> {
-        let header = self.header.to_bytes(Some(self.frame_count))?;
-        output.seal(&header, self.header.padding(self.frame_count))
+        let header = self.muxer.header(Some(self.frame_count))?;
+        output.seal(&header, self.muxer.padding(self.frame_count))
     }
 
     fn write_end(&mut self, output: &mut Output) -> Result<(), FileErrorKind> {
         self.write_buffer(output)?;
-        match self.options.frame_count {
+        self.muxer.end(output)?;
+        match self.options.pcm.frame_count {
             _ if output.can_seek() => Ok(self.update_header(output)?),
             Some(expected) if expected != self.frame_count => {
                 Err(FileErrorKind::LengthMismatch { expected, actual: self.frame_count })
             }
-            Some(frame_count) => Ok(output.append(self.header.padding(frame_count))?),
+            Some(frame_count) => Ok(output.append(self.muxer.padding(frame_count))?),
             // With no length in the header, a pad byte would be taken for audio.
             None => Ok(()),
         }
     }
 }
 
-impl Sink for WavWriter {
+impl Sink for FileWriter {
     fn query_input(&self, format: Format) -> bool {
         let can_restart = |output: &Output| !self.has_header || output.can_seek();
-        self.output.as_ref().is_some_and(|output| {
-            format == self.header.format() || (self.frame_count == 0 && can_restart(output))
-        })
+        let can_change = self.frame_count == 0 && self.options.check(format).is_ok();
+        self.output
+            .as_ref()
+            .is_some_and(|output| format == self.format || (can_change && can_restart(output)))
     }
 
     fn set_input(&mut self, format: Format, _max_frame_count: usize) -> Result<(), StreamError> {
-        let expected = self.header.format();
+        let expected = self.format;
         if self.output.is_some() && !self.query_input(format) {
             return Err(StreamError::FormatMismatch { expected, actual: format });
         }
         Ok(self.attempt(|writer, output| {
             if format != expected {
-                writer.header = Header::new(format, writer.options, output.can_seek());
+                (writer.muxer, writer.unkept) = muxer::new(format, &writer.options, output)?;
+                writer.format = format;
                 if std::mem::take(&mut writer.has_header) {
                     writer.write_buffer(output)?;
                 }
@@ -255,34 +305,34 @@ impl Sink for WavWriter {
     }
 
     fn input_format(&self) -> Option<Format> {
-        self.output.as_ref().map(|_| self.header.format())
+        self.output.as_ref().map(|_| self.format)
     }
 
     fn process(&mut self, chunk: Chunk<'_>) -> Result<(), StreamError> {
-        if chunk.format() != self.header.format() {
+        if chunk.format() != self.format {
             self.set_input(chunk.format(), chunk.frame_count())?;
         }
         Ok(self.attempt(|writer, output| {
-            writer.append(output, chunk.samples(), writer.options.dither && !chunk.is_gap())?;
+            writer.append(output, chunk.samples(), writer.options.pcm.dither && !chunk.is_gap())?;
             if chunk.is_end_of_stream() { writer.write_buffer(output) } else { Ok(()) }
         })?)
     }
 }
 
-impl Drop for WavWriter {
+impl Drop for FileWriter {
     fn drop(&mut self) {
         if matches!(self.output, Some(Output::InPlace(_))) {
             // There is nobody to tell, and the file is valid either way.
-            let _ = self.attempt(Self::write_buffer);
+            let _ = self.attempt(Self::write_end);
         }
     }
 }
 
-impl fmt::Debug for WavWriter {
+impl fmt::Debug for FileWriter {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("WavWriter")
+        f.debug_struct("FileWriter")
             .field("path", &self.path)
-            .field("format", &self.header.format())
+            .field("format", &self.format)
             .field("options", &self.options)
             .field("frame_count", &self.frame_count)
             .finish_non_exhaustive()

@@ -3,6 +3,7 @@
 use std::str::FromStr;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use frameline::io_file::FileType;
 use frameline::mixdown::Time;
 use frameline::{ChannelLayout, Decibels, Format, Quality, Rational, SampleEncoding, TimelineRate};
 
@@ -23,6 +24,10 @@ pub(crate) fn quality() -> impl TypedValueParser<Value = Quality> {
 
 pub(crate) fn encoding() -> impl TypedValueParser<Value = SampleEncoding> {
     one_of(ENCODINGS)
+}
+
+pub(crate) fn file_type() -> impl TypedValueParser<Value = FileType> {
+    one_of([FileType::Wav, FileType::Flac, FileType::Opus].map(|it| (it.extension(), it)))
 }
 
 fn one_of<T: Copy + Send + Sync + 'static, const N: usize>(
@@ -46,6 +51,22 @@ pub(crate) fn length(text: &str) -> Result<Time, String> {
 pub(crate) fn decibels(text: &str) -> Result<Decibels, &'static str> {
     let level = number::<f32>(text, "db").filter(|level| !level.is_nan());
     level.map(Decibels).ok_or("expected decibels such as -6 or -4.5dB")
+}
+
+/// `-16` or `-16LUFS`.
+pub(crate) fn loudness(text: &str) -> Result<f32, &'static str> {
+    number::<f32>(text, "lufs")
+        .filter(|it| !it.is_nan())
+        .ok_or("expected a loudness such as -16 or -23LUFS")
+}
+
+/// `96`, `96k` or `96000`, in bits a second. No bitrate that Opus takes can be read both ways.
+pub(crate) fn bitrate(text: &str) -> Result<u32, &'static str> {
+    let plain = number::<f64>(text, "").map(|it| if it > 2_048.0 { it } else { 1e3 * it });
+    let kilo =
+        || ["k", "kbps", "kb/s", "kbit/s"].into_iter().find_map(|unit| number::<f64>(text, unit));
+    let bits = plain.or_else(|| Some(1e3 * kilo()?)).filter(|bits| (0.0..4e9).contains(bits));
+    bits.map(|bits| bits.round() as u32).ok_or("expected kbit/s such as 96 or 128k")
 }
 
 pub(crate) fn pan(text: &str) -> Result<f32, &'static str> {

@@ -1,8 +1,12 @@
+mod metadata;
+
 use std::io;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use frameline::io_file::{FileError, FileInfo, FileReader};
+use frameline::io_file::{FileInfo, FileReader, Metadata};
+use frameline::stages::loudness::{Loudness, LoudnessAnalyzer};
+use frameline::stream_core::{Source, StreamError};
 use serde_json::{Value, json};
 
 use crate::args::is_standard_stream;
@@ -12,7 +16,7 @@ use crate::terminal;
 const EXAMPLES: &str = "\
 Examples:
   frameline info song.flac voice.wav
-  frameline info --json song.flac";
+  frameline info --json --loudness song.flac";
 
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
@@ -20,6 +24,10 @@ pub(crate) struct Info {
     /// Print an array with one object for each file
     #[arg(long)]
     json: bool,
+
+    /// Also measure loudness, loudness range and true peak (EBU R 128), which reads all the audio
+    #[arg(long)]
+    loudness: bool,
 
     /// Audio files; - is standard input
     #[arg(value_name = "FILE", required = true)]
@@ -31,9 +39,13 @@ impl Info {
         let mut objects = Vec::new();
         let mut outcome = Ok(());
         for path in &self.files {
-            match probe(path) {
-                Ok(info) if self.json => objects.push(object(path, info)),
-                Ok(info) => terminal::print(line(path, info))?,
+            match Probe::of(path, self.loudness) {
+                Ok(probe) if self.json => objects.push(probe.object(path)),
+                Ok(probe) => probe
+                    .lines(path)
+                    .iter()
+                    .map(terminal::printable)
+                    .try_for_each(terminal::print)?,
                 Err(error) => {
                     terminal::error(error);
                     outcome = Err(Failure::Reported);
@@ -47,19 +59,58 @@ impl Info {
     }
 }
 
-fn probe(path: &Path) -> Result<FileInfo, FileError> {
-    let reader = match is_standard_stream(path) {
-        true => FileReader::spool(io::stdin().lock(), "standard input")?,
-        false => FileReader::open(path)?,
-    };
-    reader.warnings().iter().for_each(terminal::warning);
-    Ok(reader.info())
+struct Probe {
+    info: FileInfo,
+    metadata: Metadata,
+    loudness: Option<Loudness>,
+}
+
+impl Probe {
+    fn of(path: &Path, wants_loudness: bool) -> Result<Self, StreamError> {
+        let mut reader = match is_standard_stream(path) {
+            true => FileReader::spool(io::stdin().lock(), "standard input")?,
+            false => FileReader::open(path)?,
+        };
+        let (info, metadata) = (reader.info(), reader.metadata()?);
+        let mut analyzer = wants_loudness.then(|| LoudnessAnalyzer::new(info.format()));
+        analyzer.iter_mut().try_for_each(|analyzer| reader.drain_to(analyzer))?;
+        reader.warnings().iter().for_each(terminal::warning);
+        Ok(Self { info, metadata, loudness: analyzer.map(|analyzer| analyzer.loudness()) })
+    }
+
+    fn lines(&self, path: &Path) -> Vec<String> {
+        let mut details = metadata::lines(&self.metadata, self.info.format().rate());
+        details.extend(self.loudness.map(|Loudness { integrated, range, true_peak, .. }| {
+            format!(
+                "loudness: {integrated:.1} LUFS, range {range:.1} LU, true peak {:.1} dBTP",
+                true_peak.0
+            )
+        }));
+        let details = details.iter().map(|detail| format!("  {detail}"));
+        std::iter::once(line(path, self.info)).chain(details).collect()
+    }
+
+    fn object(&self, path: &Path) -> Value {
+        let mut object = object(path, self.info);
+        for (key, value) in metadata::fields(&self.metadata) {
+            object[key] = value;
+        }
+        if let Some(Loudness { integrated, range, true_peak, .. }) = self.loudness {
+            for (key, level) in
+                [("loudness", integrated), ("loudness_range", range), ("true_peak", true_peak.0)]
+            {
+                // Minus infinity becomes null.
+                object[key] = json!((f64::from(level) * 100.0).round() / 100.0);
+            }
+        }
+        object
+    }
 }
 
 fn line(path: &Path, info: FileInfo) -> String {
     format!(
         "{}: {} Hz, {}, {}, {} frames, {}",
-        terminal::printable(path.display()),
+        path.display(),
         info.format().rate(),
         info.format().layout(),
         info.encoding_name(),

@@ -5,10 +5,10 @@ use std::path::Path;
 
 use clap::Args;
 use frameline::SampleEncoding;
-use frameline::io_file::WavWriter;
-use frameline::mixdown::{Arrangement, Mixdown, Plot, Report};
+use frameline::io_file::FileWriter;
+use frameline::mixdown::{Arrangement, Mixdown, Plot, Report, Warning};
 
-use crate::args::{ClipArgs, OutputArgs, TIME_HELP, is_standard_stream};
+use crate::args::{ClipArgs, OutputArgs, TIME_HELP, is_standard_stream, values};
 use crate::failure::Failure;
 use crate::progress::RenderBar;
 use crate::{interrupt, terminal};
@@ -18,11 +18,12 @@ Frames are the output's, except in --from and --to.
 
 Examples:
   frameline mix -o 48k.wav --rate 48000 --format s24 song.flac
+  frameline mix -o talk.opus --bitrate 48 talk.flac
   frameline mix -o joined.wav intro.wav --after talk.wav --after outro.wav
   frameline mix -o show.wav --gain -12 --fade-out 2 music.mp3 --at 1.5 --highpass 80 voice.wav
   frameline mix -o beat.wav --from 1 --to 1.5 --loop 8 drums.wav --speed -1 cymbal.wav
   frameline mix -o wet.wav --limit -1 --plot wet.svg dry.wav --gain -18 --convolve hall.wav dry.wav
-  ffmpeg -i film.mkv -f wav - | frameline mix -o - --channels 2 - | flac -o film.flac -";
+  ffmpeg -i film.mkv -f wav - | frameline mix -o - --type flac --normalize -23 - > film.flac";
 
 #[derive(Debug, Args)]
 #[command(
@@ -34,11 +35,16 @@ pub(crate) struct Mix {
     clips: ClipArgs,
     #[command(flatten)]
     output: OutputArgs,
+
+    /// Reach this loudness with one gain, and limit only true peaks that would pass -1 dBTP
+    #[arg(long, value_name = "LUFS", value_parser = values::loudness, allow_hyphen_values = true)]
+    #[arg(help_heading = "Output options", alias = "normalise")]
+    normalize: Option<f32>,
 }
 
 impl Mix {
     pub(crate) fn run(self) -> Result<(), Failure> {
-        let Self { clips, output } = self;
+        let Self { clips, output, normalize } = self;
         output.check()?;
         let mixdown = Mixdown::new()
             .clips(clips.clips)
@@ -47,9 +53,11 @@ impl Mix {
             .encoding(output.encoding)
             .quality(output.quality)
             .dither(!output.no_dither)
+            .normalize(normalize)
             .limit(output.limit);
         let arrangement = output.block.into_iter().fold(mixdown, Mixdown::block).arrange()?;
-        let (rate, encoding) = (arrangement.format().rate(), arrangement.encoding());
+        let rate = arrangement.format().rate();
+        let encoding = output.file_type().encoding_for(arrangement.encoding());
 
         let mut writer = create_writer(&output, &arrangement)?;
         if let Some(path) = &output.plot {
@@ -65,7 +73,7 @@ impl Mix {
                 ControlFlow::Continue(())
             }
         });
-        let report = render.to_sink(&mut writer)?;
+        let report = render.to_writer(&mut writer)?;
         // Ctrl-C also ends whatever feeds a pipe, which can look like the end of the audio.
         if interrupt::is_requested() {
             return Err(Failure::Interrupted);
@@ -75,22 +83,31 @@ impl Mix {
             write_plot(path, plot)?;
         }
         writer.finish()?;
-        report.warnings.iter().for_each(terminal::mixdown_warning);
+        for warning in &report.warnings {
+            match (warning, report.normalization) {
+                (Warning::LoudnessMissed, Some(reached)) => terminal::warning(format_args!(
+                    "{warning}, and is at {:.1} LUFS: lower --normalize",
+                    reached.loudness
+                )),
+                _ => terminal::mixdown_warning(warning),
+            }
+        }
         warn_of_clipping(&report, encoding);
         Ok(())
     }
 }
 
-fn create_writer(output: &OutputArgs, arrangement: &Arrangement) -> Result<WavWriter, Failure> {
-    let (format, options) = (arrangement.format(), arrangement.wav_options());
+fn create_writer(output: &OutputArgs, arrangement: &Arrangement) -> Result<FileWriter, Failure> {
+    let format = arrangement.format();
+    let options = output.complete(arrangement.write_options(output.file_type())?, format)?;
     if output.is_stdout() {
-        return Ok(WavWriter::stream(io::stdout(), "standard output", format, options));
+        return Ok(FileWriter::stream(io::stdout(), "standard output", format, options)?);
     }
     // A pipe has no temporary file to remove, and a write to it may block for ever.
     if !is_pipe_or_device(&output.path) {
         interrupt::catch()?;
     }
-    Ok(WavWriter::create(&output.path, format, options)?)
+    Ok(FileWriter::create(&output.path, format, options)?)
 }
 
 pub(super) fn is_pipe_or_device(path: &Path) -> bool {

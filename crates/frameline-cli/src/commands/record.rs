@@ -1,7 +1,7 @@
 use std::io;
 
 use clap::Args;
-use frameline::io_file::{WavOptions, WavWriter};
+use frameline::io_file::{FileWriter, WavOptions, WavWriter, WriteOptions};
 use frameline::mixdown::{Clip, Mixdown, Time};
 use frameline::stages::limiter::Limiter;
 use frameline::{SampleEncoding, session};
@@ -17,7 +17,7 @@ Frames are the output's. Ctrl-C finishes the file, which is valid at every momen
 Examples:
   frameline record -o take.wav
   frameline record -o memo.wav --duration 30 --channels 1 --rate 16000 --format s16
-  frameline record -o - --device hw:1,0 --format s24 | flac -o take.flac -";
+  frameline record -o - --device hw:1,0 --type flac > take.flac";
 
 #[derive(Debug, Args)]
 #[command(
@@ -25,7 +25,7 @@ Examples:
     after_help = format!("{TIME_HELP} {EXAMPLES}"),
     mut_arg("rate", |arg| arg.help("Sample rate [default: the device's]")),
     mut_arg("layout", |arg| arg.help("Number of channels [default: the device's]")),
-    mut_arg("encoding", |arg| arg.help("Sample format; f32 is not clamped [default: f32]")),
+    mut_arg("encoding", |arg| arg.help("Sample format; f32 is not clamped [default: f32, s24 in FLAC]")),
     mut_arg("block", |arg| arg.help("Frames converted at once; it does not change the samples")),
     mut_arg("plot", |arg| arg.help("Draw the recording, with any clipping marked")),
 )]
@@ -56,12 +56,14 @@ impl Record {
         let format = record.format();
         let duration = duration.map(|time| time.to_seconds(format.rate()));
         let record = record.quality(output.quality).limiter(limiter).duration(duration);
-        let encoding = output.encoding.unwrap_or(SampleEncoding::F32);
+        let encoding =
+            output.encoding.unwrap_or(output.file_type().encoding_for(SampleEncoding::F32));
         let dither = !output.no_dither && !record.is_exact_in(encoding);
-        let options = WavOptions::new(encoding).dither(dither);
+        let options = WriteOptions::new(output.file_type()).encoding(encoding).dither(dither);
+        let options = output.complete(options, format)?;
         let mut writer = match output.is_stdout() {
-            true => WavWriter::stream(io::stdout(), "standard output", format, options),
-            false => WavWriter::record(&output.path, format, options)?,
+            true => FileWriter::stream(io::stdout(), "standard output", format, options)?,
+            false => FileWriter::record(&output.path, format, options)?,
         };
 
         let recorded =

@@ -1,10 +1,12 @@
-use io_file::WavOptions;
-use stream_core::{ChannelLayout, Decibels, Format, LimitError, SampleEncoding};
+use io_file::{FileType, Metadata, WavOptions, WriteOptions};
+use stream_core::{ChannelLayout, Format, LimitError, SampleEncoding};
 use timeline_core::Seconds;
 
+use super::error::as_typed;
 use super::inputs::{Input, Inputs};
+use super::master::Master;
 use super::placement::{Placement, ProbedClip};
-use super::{Mixdown, MixdownError, Render, Setting, Warning, effects};
+use super::{Mixdown, MixdownError, Render, Setting, Warning, effects, metadata};
 
 const MAX_BLOCK_FRAME_COUNT: usize = 1 << 20;
 
@@ -13,10 +15,13 @@ const MAX_BLOCK_FRAME_COUNT: usize = 1 << 20;
 pub struct Arrangement {
     pub(super) clips: Vec<Placement>,
     pub(super) inputs: Inputs,
-    pub(super) limit: Option<Decibels>,
+    pub(super) master: Master,
+    /// What to normalise to, in LUFS.
+    pub(super) loudness: Option<f32>,
     pub(super) block_frame_count: usize,
     format: Format,
     encoding: SampleEncoding,
+    is_encoding_chosen: bool,
     may_dither: bool,
 }
 
@@ -31,8 +36,17 @@ impl Arrangement {
         choose: impl FnOnce(Format) -> Result<Format, E>,
     ) -> Result<Self, E> {
         validate(&mixdown)?;
-        let Mixdown { clips, rate, layout, encoding, quality, dither, limit, block_frame_count } =
-            mixdown;
+        let Mixdown {
+            clips,
+            rate,
+            layout,
+            encoding,
+            quality,
+            dither,
+            limit,
+            loudness,
+            block_frame_count,
+        } = mixdown;
         let inputs = Inputs::default();
         let mut probed = Vec::with_capacity(clips.len());
         for settings in clips {
@@ -59,10 +73,12 @@ impl Arrangement {
         }
         Ok(Self {
             encoding: encoding.or(deepest).unwrap_or(SampleEncoding::F32),
+            is_encoding_chosen: encoding.is_some(),
             may_dither: dither,
             clips,
             inputs,
-            limit,
+            master: Master::limiting(limit),
+            loudness,
             block_frame_count,
             format,
         })
@@ -91,12 +107,58 @@ impl Arrangement {
 
     /// The encoding, dither and length for a [`WavWriter`](io_file::WavWriter) of your own.
     pub fn wav_options(&self) -> WavOptions {
+        let options = WavOptions::new(self.encoding).frame_count(self.frame_count());
+        options.dither(self.needs_dither(self.encoding))
+    }
+
+    /// The encoding, dither, length and [metadata](Self::metadata) for a
+    /// [`FileWriter`](io_file::FileWriter) of your own.
+    ///
+    /// # Errors
+    /// If the metadata cannot be read.
+    pub fn write_options(&self, file_type: FileType) -> Result<WriteOptions, MixdownError> {
+        let encoding = match (file_type, self.encoding) {
+            _ if self.is_encoding_chosen => self.encoding,
+            // Few programs read 32-bit FLAC, and a mix has no more than 24 bits of precision.
+            (FileType::Flac, SampleEncoding::S32) => SampleEncoding::S24,
+            (_, deepest) => file_type.encoding_for(deepest),
+        };
+        let options =
+            WriteOptions::new(file_type).encoding(encoding).dither(self.needs_dither(encoding));
+        Ok(options.frame_count(self.frame_count()).metadata(self.metadata()?))
+    }
+
+    /// The metadata of the only clip's file, with its positions moved to where they are heard. What
+    /// no longer holds is named in [`omitted`](Metadata::omitted). A mix of several clips has none.
+    ///
+    /// # Errors
+    /// If the file cannot be read.
+    pub fn metadata(&self) -> Result<Metadata, MixdownError> {
+        let [clip] = &self.clips[..] else { return Ok(Metadata::default()) };
+        let own = self.inputs.metadata(&clip.input)?;
+        Ok(metadata::after_mixing(own, clip, self.format, self.has_master()))
+    }
+
+    fn has_master(&self) -> bool {
+        self.master.limit.is_some() || self.loudness.is_some()
+    }
+
+    fn needs_dither(&self, encoding: SampleEncoding) -> bool {
         let mut audible = self.clips.iter().filter(|clip| clip.is_audible(self.format));
-        let is_exact = self.limit.is_none()
-            && audible.all(|clip| clip.is_exact_in(self.format, self.encoding));
-        WavOptions::new(self.encoding)
-            .dither(self.may_dither && !is_exact)
-            .frame_count(self.frame_count())
+        let is_exact =
+            !self.has_master() && audible.all(|clip| clip.is_exact_in(self.format, encoding));
+        self.may_dither && !is_exact
+    }
+
+    /// The same clips through another master. Any pipe must have been [read](Self::measure).
+    pub(super) fn through(&self, master: Master) -> Self {
+        Self {
+            clips: self.clips.clone(),
+            inputs: self.inputs.clone(),
+            master,
+            loudness: None,
+            ..*self
+        }
     }
 
     /// Begins a render, which can be given a progress callback before it is sent somewhere.
@@ -159,6 +221,10 @@ fn validate(mixdown: &Mixdown) -> Result<(), MixdownError> {
     LimitError::check("block", mixdown.block_frame_count as f64, blocks, " frames")
         .map_err(|error| MixdownError::of_output(Setting::Block, error))?;
     mixdown.limit.map(effects::limiter).transpose()?;
+    if let Some(lufs) = mixdown.loudness {
+        LimitError::check("loudness", as_typed(lufs), -60.0..=0.0, " LUFS")
+            .map_err(|error| MixdownError::of_output(Setting::Normalize, error))?;
+    }
     mixdown.clips.iter().try_for_each(|clip| {
         clip.validate().map_err(|problem| MixdownError::of_clip(&clip.audio, problem))
     })

@@ -4,6 +4,7 @@ use stages::mixer::Speed;
 use stream_core::{Decibels, LimitError};
 use timeline_core::Rational;
 
+use super::error::as_typed;
 use super::{Audio, Setting, SettingError, Time};
 
 /// Some audio, and where and how it is played.
@@ -144,9 +145,7 @@ impl Clip {
             LimitError::check(quantity, value, range, unit).map_err(|error| (setting, error.into()))
         };
         self.gain.validate().map_err(|error| (Setting::Gain, error.into()))?;
-        // Through text, so that an error shows 1.1 as typed and not as its nearest `f32`.
-        let pan = self.pan.to_string().parse().unwrap_or(f64::NAN);
-        check(Setting::Pan, "pan", pan, -1.0..=1.0, "")?;
+        check(Setting::Pan, "pan", as_typed(self.pan), -1.0..=1.0, "")?;
         Speed::from(self.speed).validate().map_err(|error| (Setting::Speed, error.into()))?;
         check(Setting::Loops, "loop count", self.loop_count as f64, 1.0..=f64::INFINITY, "")?;
         if self.speed == Rational::ZERO {

@@ -86,6 +86,7 @@ pub enum Setting {
     Rate,
     Limit,
     Block,
+    Normalize,
 }
 
 /// What is wrong with a [`Setting`].
@@ -137,6 +138,14 @@ pub enum SettingError {
         /// The response's channels.
         actual: usize,
     },
+    /// The mix cannot be normalised, since it is silent or too short.
+    #[error("the mix has no loudness to measure: that takes 400 ms above -70 LUFS")]
+    NoLoudness,
+}
+
+/// Through text, so that an error shows 1.1 as typed and not as its nearest `f32`.
+pub(super) fn as_typed(value: f32) -> f64 {
+    value.to_string().parse().unwrap_or(f64::NAN)
 }
 
 impl MixdownError {

@@ -117,7 +117,6 @@ impl Inputs {
     }
 
     /// The tags of `input`. Of standard input that is unread, those that its head holds.
-    #[expect(dead_code, reason = "the writers are yet to call it")]
     pub(super) fn metadata(&self, input: &Input) -> Result<Metadata, MixdownError> {
         let mut shelf = self.shelf();
         match &shelf.slots[input.id].store {

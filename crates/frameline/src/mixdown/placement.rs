@@ -30,7 +30,7 @@ pub(super) struct Placement {
     pub(super) frames_per_second: TimelineRate,
     pub(super) effects: Effects,
     pub(super) input: Input,
-    part: Range<u64>,
+    pub(super) part: Range<u64>,
     fades: [Fixed; 2],
     quality: Quality,
 }
@@ -130,11 +130,16 @@ impl Placement {
         let matrix = ChannelMatrix::between(self.format().layout(), output.layout());
         self.input.encoding.bytes_per_sample() <= encoding.bytes_per_sample()
             && !self.is_resampled(output)
-            && self.settings.gain.amplitude() == 1.0
+            && self.keeps_level(output)
+            && matrix.rows().flatten().all(|&amplitude| amplitude == 0.0 || amplitude == 1.0)
+    }
+
+    /// Whether it has no gain, pan, fade or effect.
+    pub(super) fn keeps_level(&self, output: Format) -> bool {
+        self.settings.gain.amplitude() == 1.0
             && (self.settings.pan == 0.0 || output.channel_count() == 1)
             && self.fades == [Fixed::ZERO; 2]
             && self.effects.is_empty()
-            && matrix.rows().flatten().all(|&amplitude| amplitude == 0.0 || amplitude == 1.0)
     }
 
     /// All but the start.

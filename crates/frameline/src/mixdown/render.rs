@@ -13,7 +13,8 @@ use std::fmt;
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use io_file::WavWriter;
+use io_file::{FileType, FileWriter};
+use stages::loudness::LoudnessAnalyzer;
 use stream_core::{Chunk, Sink};
 
 use self::gaps::Gaps;
@@ -30,6 +31,9 @@ pub struct Progress {
     pub frame_count: u64,
     /// The frames that it will have at the end, if the [arrangement](Arrangement::frame_count) knew.
     pub total_frame_count: Option<u64>,
+    /// Whether the frames only go to be measured, in a pass that [normalising](super::Mixdown::normalize)
+    /// takes. Each pass counts from 0.
+    pub is_measuring: bool,
 }
 
 /// A render that has yet to be sent somewhere. [`Arrangement::render`] makes one.
@@ -78,16 +82,40 @@ impl<'a> Render<'a> {
         Self { on_progress: Box::new(callback), ..self }
     }
 
-    /// Writes a WAV file, which replaces what is at `path` only when it is complete. So it may also
-    /// be one of the inputs.
+    /// Writes a WAV [file](Self::to_file).
     ///
     /// # Errors
     /// If a file cannot be read or written, or the render is cancelled.
     pub fn to_wav(self, path: impl AsRef<Path>) -> Result<Report, MixdownError> {
-        let (format, options) = (self.arrangement.format(), self.arrangement.wav_options());
-        let mut writer = WavWriter::create(path, format, options)?;
-        let report = self.to_sink(&mut writer)?;
+        self.to_file(path, FileType::Wav)
+    }
+
+    /// Writes a file with the arrangement's [options](Arrangement::write_options). It replaces what
+    /// is at `path` only when it is complete, so that may also be one of the inputs.
+    ///
+    /// # Errors
+    /// If a file cannot be read or written, or the render is cancelled.
+    pub fn to_file(
+        self,
+        path: impl AsRef<Path>,
+        file_type: FileType,
+    ) -> Result<Report, MixdownError> {
+        let options = self.arrangement.write_options(file_type)?;
+        let mut writer = FileWriter::create(path, self.arrangement.format(), options)?;
+        let report = self.to_writer(&mut writer)?;
         writer.finish()?;
+        Ok(report)
+    }
+
+    /// As [`to_sink`](Self::to_sink), with a warning of any metadata that `writer` does not keep.
+    /// It is left to be finished.
+    ///
+    /// # Errors
+    /// Those of `to_sink`.
+    pub fn to_writer(self, writer: &mut FileWriter) -> Result<Report, MixdownError> {
+        let mut report = self.to_sink(writer)?;
+        let names = writer.unkept_metadata().to_vec();
+        report.warnings.extend((!names.is_empty()).then_some(Warning::UnkeptMetadata { names }));
         Ok(report)
     }
 
@@ -97,14 +125,36 @@ impl<'a> Render<'a> {
     /// [gaps](Chunk::is_gap).
     ///
     /// # Errors
-    /// If a file cannot be read, the sink fails, or the render is cancelled. The sink's stream is
-    /// then not ended, and the inputs are closed a moment later.
+    /// If a file cannot be read, the sink fails, a mix to be normalised has no loudness, or the
+    /// render is cancelled. The sink's stream is then not ended,
+    /// and the inputs are closed a moment later.
     pub fn to_sink(mut self, sink: &mut dyn Sink) -> Result<Report, MixdownError> {
+        let Some(target) = self.arrangement.loudness else { return self.run(sink) };
+        self.arrangement.measure()?;
+        let (master, found) = self.arrangement.master.normalize(target, |master| {
+            let mut analyzer = LoudnessAnalyzer::new(self.arrangement.format());
+            let pass = self.arrangement.through(master).render();
+            pass.on_progress(|it| (self.on_progress)(Progress { is_measuring: true, ..it }))
+                .run(&mut analyzer)?;
+            Ok(analyzer)
+        })?;
+        self.arrangement.master = master;
+        let mut report = Report { normalization: Some(found), ..self.run(sink)? };
+        report
+            .warnings
+            .extend(((found.loudness - target).abs() > 0.1).then_some(Warning::LoudnessMissed));
+        Ok(report)
+    }
+
+    fn run(mut self, sink: &mut dyn Sink) -> Result<Report, MixdownError> {
         let arrangement = self.arrangement;
         let mut plotter = self.wants_plot.then(|| Plotter::new(&arrangement)).transpose()?;
         let (format, inputs) = (arrangement.format(), arrangement.inputs.clone());
-        let mut progress =
-            Progress { frame_count: 0, total_frame_count: arrangement.frame_count() };
+        let mut progress = Progress {
+            frame_count: 0,
+            total_frame_count: arrangement.frame_count(),
+            is_measuring: false,
+        };
         let mut warnings = arrangement.clip_warnings();
         let (mut gaps, mut levels) = (Gaps::new(&arrangement), Levels::default());
 
@@ -135,6 +185,7 @@ impl<'a> Render<'a> {
             clipping: levels.clipping(format.rate()),
             warnings,
             plot: plotter.map(Plotter::finish),
+            normalization: None,
         })
     }
 }

@@ -20,6 +20,20 @@ pub struct Report {
     pub warnings: Vec<Warning>,
     /// The picture, if it was [asked for](super::Render::plot).
     pub plot: Option<Plot>,
+    /// What it took to [normalise](super::Mixdown::normalize) the mix, if that was asked for.
+    pub normalization: Option<Normalization>,
+}
+
+/// How a mix was brought to its loudness.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Normalization {
+    /// The gain of the whole mix.
+    pub gain: Decibels,
+    /// The integrated loudness that it has, in LUFS.
+    pub loudness: f32,
+    /// Whether peaks had to be limited.
+    pub is_limited: bool,
 }
 
 /// Samples of a mix that lie beyond full scale. Integer encodings clamp them, and floats keep them.
@@ -56,6 +70,15 @@ pub enum Warning {
         /// How many there are.
         sample_count: u64,
     },
+    /// Limiting kept the mix more than 0.1 LU from the loudness that was asked for.
+    /// [`Report::normalization`] has what it reached.
+    LoudnessMissed,
+    /// The output lacks some of the input's metadata.
+    #[non_exhaustive]
+    UnkeptMetadata {
+        /// The names of those parts.
+        names: Vec<String>,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -64,6 +87,10 @@ impl fmt::Display for Warning {
             Self::File(warning) => warning.fmt(f),
             Self::BeforeZero { clip } => write!(f, "{clip}: it ends before the mix begins"),
             Self::PanInMono { clip } => write!(f, "{clip}: pan does nothing in a mono mix"),
+            Self::LoudnessMissed => {
+                f.write_str("the mix cannot be that loud with its peaks limited")
+            }
+            Self::UnkeptMetadata { names } => write!(f, "metadata not kept: {}", names.join("; ")),
             Self::Overflow { sample_count } => {
                 write!(f, "{sample_count} samples of the mix were NaN or infinite, and became 0")
             }

@@ -1,7 +1,7 @@
 //! Gathers the blocks of one file into its [`Metadata`], within the limits.
 //!
 //! No parser fails: audio is read whatever its tags are like, and what cannot be understood is
-//! named in [`Metadata::unread`].
+//! named in [`Metadata::omitted`].
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io;
@@ -13,7 +13,7 @@ use crate::info::FileInfo;
 use crate::input::Input;
 
 const MAX_KEY_LEN: usize = 255;
-const MAX_UNREAD_COUNT: usize = 16;
+const MAX_OMITTED_COUNT: usize = 16;
 const NANOS_PER_SECOND: u128 = 1_000_000_000;
 
 /// Keys that say how one file is laid out, and nothing about what it holds.
@@ -139,11 +139,11 @@ impl Collector {
 
     /// Names something that is not read.
     pub(crate) fn skip(&mut self, name: impl std::fmt::Display) {
-        let unread = &mut self.metadata.unread;
-        if unread.len() < MAX_UNREAD_COUNT {
+        let omitted = &mut self.metadata.omitted;
+        if omitted.len() < MAX_OMITTED_COUNT {
             let name = name.to_string();
-            if !unread.contains(&name) {
-                unread.push(name);
+            if !omitted.contains(&name) {
+                omitted.push(name);
             }
         }
     }

@@ -5,7 +5,6 @@ mod names;
 
 use std::borrow::Cow;
 
-#[allow(unused_imports, reason = "the writers are yet to use it")]
 pub(crate) use self::names::TEXT_FRAMES;
 pub(super) use self::names::genre;
 use super::collector::Rank;

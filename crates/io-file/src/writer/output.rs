@@ -20,7 +20,8 @@ pub(super) enum Output {
 }
 
 impl Output {
-    pub(super) fn replacing(path: &Path) -> io::Result<Self> {
+    /// `extension` goes into the name of the temporary file.
+    pub(super) fn replacing(path: &Path, extension: &str) -> io::Result<Self> {
         let Some(target) = file_behind(path)? else { return Self::direct(path) };
         // Renaming would get past the old file's write protection, so ask for the right first.
         let old = match File::options().write(true).open(&target) {
@@ -30,7 +31,7 @@ impl Output {
         };
         let directory = target.parent().ok_or(io::ErrorKind::NotFound)?;
         // Opened here, so that it has the permissions of any new file and not private ones.
-        let file = (tempfile::Builder::new().prefix(".").suffix(".wav.part"))
+        let file = (tempfile::Builder::new().prefix(".").suffix(&format!(".{extension}.part")))
             .make_in(directory, |path| File::create_new(path))?;
         if let Some(old) = old {
             inherit(file.as_file(), &old);
@@ -51,6 +52,11 @@ impl Output {
 
     pub(super) fn can_seek(&self) -> bool {
         !matches!(self, Self::Stream(_))
+    }
+
+    /// Whether somebody may read it while it is written, so that audio should not be held back.
+    pub(super) fn is_live(&self) -> bool {
+        !matches!(self, Self::Replacement { .. })
     }
 
     /// Writes the header, in place of any earlier one.

@@ -14,6 +14,8 @@ mod matrix;
 #[cfg(feature = "all-formats")]
 mod matroska;
 #[cfg(feature = "all-formats")]
+mod metadata;
+#[cfg(feature = "all-formats")]
 mod mp4;
 #[cfg(feature = "all-formats")]
 mod mpeg;
@@ -26,6 +28,8 @@ mod support;
 mod wav_codings;
 mod wav_structure;
 mod writing;
+#[cfg(feature = "all-formats")]
+mod writing_compressed;
 mod writing_targets;
 
 #[global_allocator]

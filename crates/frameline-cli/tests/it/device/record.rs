@@ -100,3 +100,17 @@ fn recording_resumes_on_a_restarted_server_and_is_kept_when_it_is_given_up() {
     record.wait().assert_says(1, &["did not come back in 10s", "recorded so far is kept"]);
     assert!(trimmed(&studio.scratch.wav("a.wav").channels[1]) == played.channels[1]);
 }
+
+#[test]
+fn flac_and_opus_can_be_recorded() {
+    let studio = Studio::new();
+    let records = ["a.flac", "a.opus"]
+        .map(|name| studio.start(&format!("record --buffer 1.5 --duration 12345f -o {name}")));
+    for record in records {
+        record.wait().assert_quiet_success();
+    }
+    studio.scratch.tool("flac", "-s -d -o flac.wav a.flac");
+    studio.scratch.tool("opusdec", "--quiet a.opus opus.wav");
+    let [flac, opus] = ["flac.wav", "opus.wav"].map(|name| studio.scratch.wav(name));
+    assert_eq!((&*flac.encoding, flac.frame_count(), opus.frame_count()), ("s24", 12_345, 12_345));
+}

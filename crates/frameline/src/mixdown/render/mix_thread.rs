@@ -4,16 +4,16 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
 use std::time::Duration;
 
-use stages::effect::EffectStage;
-use stream_core::{AudioBuffer, Decibels, MixJobContext, ReadableStream, SamplesMut, StreamError};
+use stream_core::{AudioBuffer, MixJobContext, ReadableStream, SamplesMut, StreamError};
 use timeline_core::Seconds;
 
 use crate::mixdown::arrangement::frames_until;
 use crate::mixdown::inputs::Inputs;
+use crate::mixdown::master::Master;
 use crate::mixdown::placement::Placement;
 use crate::mixdown::plot::Taps;
 use crate::mixdown::sequencer::Sequencer;
-use crate::mixdown::{Arrangement, MixdownError, effects, submix};
+use crate::mixdown::{Arrangement, MixdownError, submix};
 
 /// Large enough that waking the other thread does not show, and small enough that all the batches
 /// fit a level 2 cache.
@@ -28,7 +28,7 @@ const PATIENCE: Duration = Duration::from_millis(100);
 pub(super) struct Mix {
     stream: ReadableStream,
     jobs: Jobs,
-    limit: Option<Decibels>,
+    master: Master,
     /// Where mixing begins. That is before 0 if what is cut there still rings in an effect.
     first_frame: i64,
     /// The latest end that is known.
@@ -48,7 +48,7 @@ struct Jobs {
 impl Mix {
     pub(super) fn new(arrangement: Arrangement, taps: Option<Taps>) -> Self {
         let format = arrangement.format();
-        let Arrangement { mut clips, inputs, limit, block_frame_count, .. } = arrangement;
+        let Arrangement { mut clips, inputs, master, block_frame_count, .. } = arrangement;
         let end = clips.iter().filter_map(Placement::end).fold(Seconds::ZERO, Seconds::max);
         let pipe = clips.iter().find(|clip| clip.end().is_none()).cloned();
         let usual = BATCH_SAMPLE_COUNT / format.channel_count();
@@ -71,7 +71,7 @@ impl Mix {
         Self {
             stream: Sequencer::new(format, submix::entries(clips, format, open)).into(),
             jobs,
-            limit,
+            master,
             first_frame: first_frame.floor(),
             end,
             pipe,
@@ -114,15 +114,13 @@ impl Mix {
         empty: &Receiver<AudioBuffer>,
         full: &Sender<(AudioBuffer, usize)>,
     ) -> Result<(), MixdownError> {
-        let Self { mut stream, mut jobs, limit, first_frame, end, pipe, .. } = self;
+        let Self { mut stream, mut jobs, master, first_frame, end, pipe, .. } = self;
         let format = stream.format();
         let mut discarded = AudioBuffer::new(format.channel_count(), 1_024);
         for start in (first_frame..0).step_by(discarded.frame_count()) {
             jobs.run(&mut stream, start, discarded.slice_mut(..start.unsigned_abs() as usize))?;
         }
-        if let Some(ceiling) = limit {
-            stream = EffectStage::new(stream, effects::limiter(ceiling)?)?.into();
-        }
+        stream = master.apply(stream)?;
 
         let left_after = |done_count: u64| {
             let pipe_end = pipe.as_ref().map_or(Some(end), Placement::end);

@@ -5,59 +5,56 @@ use std::io::{self, Cursor};
 use hound::{SampleFormat, WavSpec, WavSpecEx};
 use stream_core::{ChannelLayout, Format, SampleEncoding};
 
-use super::WavOptions;
+use crate::writer::output::Output;
+use crate::writer::tags::riff::chunk;
+use crate::writer::{Muxer, WavOptions};
 
 /// In a 32-bit size: "see `ds64`" in RF64, and "up to the end" in a stream.
 const NO_SIZE: u32 = u32::MAX;
-/// The most data that leaves room in a 32-bit size for any header of ours.
+/// The most data that leaves room in a 32-bit size for any header of ours, but for metadata.
 const MAX_RIFF_DATA_LEN: u64 = NO_SIZE as u64 - 128;
 /// Three 64-bit sizes and an empty table.
 const DS64_LEN: usize = 28;
 const FLOAT_TAG: u16 = 3;
 
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Header {
+#[derive(Debug)]
+pub(in crate::writer) struct Header {
     format: Format,
     encoding: SampleEncoding,
     /// Whether there is a `JUNK` chunk, which becomes `ds64` past 4 GiB.
     has_room_for_rf64: bool,
+    /// Whole chunks. They precede the audio, so that streams and recordings have them too.
+    metadata: Vec<u8>,
 }
 
 impl Header {
-    pub(super) fn new(format: Format, options: WavOptions, can_be_rewritten: bool) -> Self {
-        let short = Self { format, encoding: options.encoding, has_room_for_rf64: false };
-        let may_be_long = options.frame_count.map_or(can_be_rewritten, |n| !short.can_state(n));
+    pub(in crate::writer) fn new(
+        format: Format,
+        options: WavOptions,
+        can_be_rewritten: bool,
+        metadata: Vec<u8>,
+    ) -> Self {
+        let short = Self { format, encoding: options.encoding, has_room_for_rf64: false, metadata };
+        let may_be_long = options.frame_count.map_or(can_be_rewritten, |n| short.is_rf64(n));
         Self { has_room_for_rf64: may_be_long, ..short }
     }
 
-    pub(super) fn format(self) -> Format {
-        self.format
-    }
-
-    pub(super) fn frame_len(self) -> usize {
-        self.format.channel_count() * self.encoding.bytes_per_sample()
-    }
-
-    pub(super) fn can_state(self, frame_count: u64) -> bool {
-        self.has_room_for_rf64 || self.data_len(frame_count) <= MAX_RIFF_DATA_LEN
-    }
-
-    /// What must follow this many frames, since chunks have even lengths.
-    pub(super) fn padding(self, frame_count: u64) -> &'static [u8] {
-        if self.data_len(frame_count).is_multiple_of(2) { &[] } else { &[0] }
+    fn is_rf64(&self, frame_count: u64) -> bool {
+        self.data_len(frame_count) > MAX_RIFF_DATA_LEN - self.metadata.len() as u64
     }
 
     /// The header for this many frames, or for an open end. Its own length is always the same.
-    pub(super) fn to_bytes(self, frame_count: Option<u64>) -> io::Result<Vec<u8>> {
+    fn to_bytes(&self, frame_count: Option<u64>) -> io::Result<Vec<u8>> {
         let count = frame_count.unwrap_or(0);
         let (data_len, fmt) = (self.data_len(count), self.fmt()?);
-        let is_rf64 = data_len > MAX_RIFF_DATA_LEN;
+        let is_rf64 = self.is_rf64(count);
         let size = |size: u64| if is_rf64 || frame_count.is_none() { NO_SIZE } else { size as u32 };
 
         let mut last_chunks = chunk(b"fmt ", &fmt);
         if self.encoding.is_float() && frame_count.is_some() {
             last_chunks.extend(chunk(b"fact", &size(count).to_le_bytes()));
         }
+        last_chunks.extend(&self.metadata);
         last_chunks.extend([*b"data", size(data_len).to_le_bytes()].as_flattened());
 
         let first_chunk_len = if self.has_room_for_rf64 { 8 + DS64_LEN } else { 0 };
@@ -75,13 +72,14 @@ impl Header {
         Ok(header)
     }
 
-    fn data_len(self, frame_count: u64) -> u64 {
-        frame_count.saturating_mul(self.frame_len() as u64)
+    fn data_len(&self, frame_count: u64) -> u64 {
+        let frame_len = self.format.channel_count() * self.encoding.bytes_per_sample();
+        frame_count.saturating_mul(frame_len as u64)
     }
 
     /// The body of the `fmt ` chunk: the plain form where that says it all, since more programs
     /// read it.
-    fn fmt(self) -> io::Result<Vec<u8>> {
+    fn fmt(&self) -> io::Result<Vec<u8>> {
         let (layout, sample_len) = (self.format.layout(), self.encoding.bytes_per_sample() as u16);
         let is_float = self.encoding.is_float();
         let has_plain_layout = matches!(layout, ChannelLayout::MONO | ChannelLayout::STEREO);
@@ -113,8 +111,23 @@ impl Header {
     }
 }
 
-fn chunk(id: &[u8; 4], body: &[u8]) -> Vec<u8> {
-    [id, &(body.len() as u32).to_le_bytes(), body].concat()
+impl Muxer for Header {
+    fn header(&self, frame_count: Option<u64>) -> io::Result<Vec<u8>> {
+        self.to_bytes(frame_count)
+    }
+
+    fn write(&mut self, pcm: &[u8], output: &mut Output) -> io::Result<()> {
+        output.append(pcm)
+    }
+
+    fn can_state(&self, frame_count: u64) -> bool {
+        self.has_room_for_rf64 || !self.is_rf64(frame_count)
+    }
+
+    /// Chunks have even lengths.
+    fn padding(&self, frame_count: u64) -> &'static [u8] {
+        if self.data_len(frame_count).is_multiple_of(2) { &[] } else { &[0] }
+    }
 }
 
 #[cfg(test)]
@@ -125,8 +138,8 @@ mod tests {
     #[test]
     fn a_header_becomes_rf64_in_place_before_a_size_would_wrap() {
         let format = Format::mono(8000).unwrap().with_layout(ChannelLayout::QUAD);
-        let header = Header::new(format, WavOptions::default(), true);
-        let most = MAX_RIFF_DATA_LEN / 16;
+        let header = Header::new(format, WavOptions::default(), true, vec![0; 1_000]);
+        let most = (MAX_RIFF_DATA_LEN - 1_000) / 16;
         let [short, long] = [most, most + 1].map(|count| header.to_bytes(Some(count)).unwrap());
         assert_eq!(short.len(), long.len());
         assert_eq!([&short[..4], &short[12..16]], [b"RIFF", b"JUNK"]);
