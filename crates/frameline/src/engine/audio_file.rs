@@ -1,7 +1,8 @@
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
-use io_file::{FileError, FileInfo, FileReader, FileWarning, StreamedResource};
+use io_file::{FileError, FileInfo, FileReader, FileWarning, Metadata, StreamedResource};
 use stages::player::SharedResource;
 
 use super::Sound;
@@ -31,6 +32,7 @@ const START_TIMEOUT: Duration = Duration::from_secs(5);
 pub struct AudioFile {
     resource: SharedResource,
     info: FileInfo,
+    metadata: Arc<Metadata>,
     storage: Storage,
 }
 
@@ -52,7 +54,7 @@ impl AudioFile {
     /// Offline, a streamed file waits for the disk and never misses.
     pub(super) fn open_for(path: &Path, is_offline: bool) -> Result<Self, FileError> {
         let mut reader = FileReader::open(path)?;
-        let info = reader.info();
+        let (info, metadata) = (reader.info(), reader.metadata()?.into());
         let sample_count = info.frame_count().saturating_mul(info.format().channel_count() as u64);
         let (resource, storage) = if sample_count <= MAX_LOADED_SAMPLE_COUNT {
             (SharedResource::new(reader.load()?), Storage::Memory(reader.warnings().to_vec()))
@@ -63,7 +65,7 @@ impl AudioFile {
             };
             (SharedResource::new(streamed.clone()), Storage::Disk(streamed))
         };
-        Ok(Self { resource: resource.with_layout(info.format().layout()), info, storage })
+        Ok(Self { resource: resource.with_layout(info.format().layout()), info, metadata, storage })
     }
 
     /// The same file for an engine, which has a streamed one to itself if it is offline.
@@ -82,6 +84,11 @@ impl AudioFile {
     /// Its format, length and encoding.
     pub fn info(&self) -> FileInfo {
         self.info
+    }
+
+    /// Its tags, pictures, cues and loops.
+    pub fn metadata(&self) -> &Metadata {
+        &self.metadata
     }
 
     /// Whether it is read from the disk as it plays.

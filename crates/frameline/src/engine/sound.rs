@@ -62,6 +62,8 @@ struct Cut {
     loop_region: Option<Span>,
     loops: Option<Loops>,
     is_reversed: bool,
+    #[cfg(feature = "file")]
+    takes_file_loop: bool,
 }
 
 /// A sound that is ready for a mixer.
@@ -190,6 +192,16 @@ impl Sound {
         self.recut(|cut| Cut { loop_region: Some(span(&times)), ..cut })
     }
 
+    /// Repeats the first [loop](io_file::Metadata::loops) that its file states, in place of any
+    /// [loop region](Self::loop_region), and as often as the file says unless you set the
+    /// [loops](Self::loops). A sound with no such loop repeats as a whole, for ever. A loop that does
+    /// not run forwards is refused.
+    #[cfg(feature = "file")]
+    #[doc(alias = "smpl", alias = "LOOPSTART")]
+    pub fn loop_from_file(self) -> Self {
+        self.recut(|cut| Cut { takes_file_loop: true, loop_region: Some(span(&..)), ..cut })
+    }
+
     fn recut(self, change: impl FnOnce(Cut) -> Cut) -> Self {
         Self { cut: Some(change(self.cut.unwrap_or_default())), ..self }
     }
@@ -224,13 +236,13 @@ impl Sound {
             #[cfg(feature = "file")]
             Origin::Path(path) => {
                 let file = belongings.file.insert(AudioFile::open_for(&path, shared.is_offline)?);
-                from_resource(file.clone().into(), self.cut)?
+                from_resource(file.clone().into(), self.cut.map(|cut| cut.of(file)).transpose()?)?
             }
             #[cfg(feature = "file")]
-            Origin::File(file) => from_resource(
-                belongings.file.insert(file.for_engine(shared.is_offline)?).clone().into(),
-                self.cut,
-            )?,
+            Origin::File(file) => {
+                let file = belongings.file.insert(file.for_engine(shared.is_offline)?);
+                from_resource(file.clone().into(), self.cut.map(|cut| cut.of(file)).transpose()?)?
+            }
             Origin::Resource(resource) => from_resource(resource, self.cut)?,
             Origin::Stream(stream) if self.cut.is_none() => (stream, None),
             Origin::Stream(_) => {
@@ -259,6 +271,25 @@ fn span(times: &impl RangeBounds<Seconds>) -> Span {
 }
 
 impl Cut {
+    /// With the loop of `file`, if that was asked for.
+    #[cfg(feature = "file")]
+    fn of(self, file: &AudioFile) -> Result<Self, EngineError> {
+        let stated = file.metadata().loops.first().filter(|_| self.takes_file_loop);
+        let Some(stated) = stated else { return Ok(self) };
+        if stated.direction != io_file::LoopDirection::Forward {
+            return Err(EngineError::Unsupported("the file's loop does not run forwards"));
+        }
+        // Many files end their loop one frame past the audio.
+        let [start, end] = [stated.frames.start, stated.frames.end].map(|frame| {
+            Seconds::from_frames(
+                frame.min(file.info().frame_count()) as i64,
+                file.info().format().rate(),
+            )
+        });
+        let count = (stated.play_count > 0).then_some(Loops::Times(stated.play_count.into()));
+        Ok(Self { loop_region: Some(span(&(start..end))), loops: self.loops.or(count), ..self })
+    }
+
     fn into_settings(self, rate: u32) -> PlayerSettings {
         let first_frame_from = |time: Seconds| time.to_frames(rate).ceil().max(0).unsigned_abs();
         let first_frame_after =

@@ -1,8 +1,10 @@
 use std::path::Path;
 
-use frameline::io_file::{WavOptions, WavWriter};
+use frameline::io_file::{
+    FileType, FileWriter, Loop, LoopDirection, Metadata, WavOptions, WavWriter, WriteOptions,
+};
 use frameline::stream_core::Samples;
-use frameline::{AudioFile, Change, SampleEncoding};
+use frameline::{AudioFile, Change, Loops, SampleEncoding};
 
 use super::*;
 
@@ -43,4 +45,41 @@ fn a_file_that_cannot_be_read_is_named() {
     let (engine, _renderer) = offline(Engine::builder());
     let message = engine.play_file("no such song.flac").unwrap_err().to_string();
     assert!(message.starts_with("no such song.flac: "), "{message}");
+}
+
+#[test]
+fn a_sound_can_take_its_loop_from_its_file() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("loop.wav");
+    let file_with = |stated: Option<Loop>| {
+        let mut metadata = Metadata::default().with_tag("title", "Hum");
+        metadata.loops.extend(stated);
+        let options = WriteOptions::new(FileType::Wav).metadata(metadata);
+        let mut writer = FileWriter::create(&path, mono(), options).unwrap();
+        writer.write(Samples::from_planar(&[1.0, 2.0, 3.0, 4.0], 1)).unwrap();
+        writer.finish().unwrap();
+        AudioFile::open(&path).unwrap()
+    };
+    let heard = |sound: Sound| {
+        let (engine, mut renderer) = offline(Engine::builder());
+        engine
+            .play(sound)
+            .map(|_| render(&mut renderer, 8).iter().map(f32::to_string).collect::<String>())
+    };
+    assert_eq!(file_with(None).metadata().tag("title"), Some("Hum"));
+    assert_eq!(heard(file_with(None).sound().loop_from_file()).unwrap(), "12341234");
+    assert_eq!(
+        heard(file_with(Some(Loop::new(2..5))).sound().loop_from_file()).unwrap(),
+        "12343434"
+    );
+
+    let mut stated = Loop::new(1..3);
+    stated.play_count = 2;
+    let file = file_with(Some(stated.clone()));
+    assert_eq!(heard(file.sound()).unwrap(), "12340000");
+    assert_eq!(heard(Sound::file(&path).loop_from_file()).unwrap(), "12323400");
+    assert_eq!(heard(file.sound().loops(Loops::Forever).loop_from_file()).unwrap(), "12323232");
+    stated.direction = LoopDirection::Alternating;
+    let error = heard(file_with(Some(stated)).sound().loop_from_file()).unwrap_err();
+    assert!(error.to_string().contains("forwards"), "{error}");
 }
