@@ -91,19 +91,22 @@ fn longer_files() -> Result<Vec<Line>> {
     Ok([time.with_ratio_up_to(times[1] / times[0], 12.0)].into_iter().chain(memory).collect())
 }
 
-fn command(program: impl AsRef<std::ffi::OsStr>, arguments: &str) -> Command {
+pub(crate) fn command(program: impl AsRef<std::ffi::OsStr>, arguments: &str) -> Command {
     let mut command = Command::new(program);
     command.args(arguments.split_whitespace()).stdin(Stdio::null());
     command
 }
 
 fn frameline(inputs: &str, output: &str) -> Result<Command> {
-    let program = std::env::current_exe()?.with_file_name("frameline");
-    Ok(command(program, &format!("mix --rate 48000 --format f32 -o {output} {inputs}")))
+    frameline_with(&format!("mix --rate 48000 --format f32 -o {output} {inputs}"))
+}
+
+pub(crate) fn frameline_with(arguments: &str) -> Result<Command> {
+    Ok(command(std::env::current_exe()?.with_file_name("frameline"), arguments))
 }
 
 /// Gives what the command wrote to standard error.
-fn execute(command: &mut Command) -> Result<String> {
+pub(crate) fn execute(command: &mut Command) -> Result<String> {
     let output = command.output().map_err(|error| format!("cannot run {command:?}: {error}"))?;
     let messages = String::from_utf8_lossy(&output.stderr).into_owned();
     if output.status.success() {

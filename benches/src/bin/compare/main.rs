@@ -4,6 +4,7 @@
 
 mod chart;
 mod command;
+mod files;
 mod growth;
 mod limits;
 mod race;
@@ -57,6 +58,7 @@ fn main() -> ExitCode {
         resampling::rows(),
         limits::rows(),
         command::rows(),
+        files::rows(),
     ];
     let rows: Vec<Row> = rows.into_iter().flatten().collect();
     let names: Vec<&str> = rows.iter().map(|row| row.name.as_str()).collect();

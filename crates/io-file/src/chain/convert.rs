@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use stages::channel_map::ChannelMatrix;
 use stages::resampler::{Quality, resample_planar};
-use stream_core::{AudioBuffer, Format, SampleEncoding, SamplesMut};
+use stream_core::{AudioBuffer, Format, SampleEncoding, Samples, SamplesMut};
 
 use crate::audio::{Audio, Cursor, Faults};
 use crate::error::FileErrorKind;
@@ -118,6 +118,12 @@ impl Converter {
         Ok(())
     }
 
+    fn map(&self, source: Samples<'_>) -> AudioBuffer {
+        let mut mapped = AudioBuffer::new(self.format.channel_count(), source.frame_count());
+        self.matrix.apply(source, mapped.slice_mut(..));
+        mapped
+    }
+
     fn convert(&mut self, input: &mut Input, frame: u64, faults: &mut Faults) -> io::Result<()> {
         let (period_in, period_out) = self.periods;
         let start = frame / period_out / self.block_len * self.block_len;
@@ -125,14 +131,19 @@ impl Converter {
         let end = ((start + self.block_len + self.margin) * period_in).min(self.source.frame_count);
         self.slide(input, (start - lead) * period_in..end, faults)?;
 
-        let channels: Vec<_> = self.window.1.slice(..).channels().collect();
+        // Whichever side has fewer channels is the one that is resampled.
+        let maps_first = self.format.channel_count() <= self.source.format.channel_count();
+        let mapped = maps_first.then(|| self.map(self.window.1.slice(..)));
+        let channels: Vec<_> =
+            mapped.as_ref().unwrap_or(&self.window.1).slice(..).channels().collect();
         let (from, to) = (self.source.format.rate(), self.format.rate());
         let resampled = resample_planar(&channels, from, to, Quality::High);
-        let resampled = AudioBuffer::from_channels(&resampled.map_err(io::Error::other)?);
-        let resampled = resampled.slice((lead * period_out) as usize..);
-        let len = (self.block_len * period_out).min(resampled.frame_count() as u64);
-        let mut block = AudioBuffer::new(self.format.channel_count(), len as usize);
-        self.matrix.apply(resampled.slice(..len as usize), block.slice_mut(..));
+        let (resampled, first) =
+            (resampled.map_err(io::Error::other)?, (lead * period_out) as usize);
+        let len = (self.block_len * period_out).min((resampled[0].len() - first) as u64);
+        let channels: Vec<_> = resampled.iter().map(|it| &it[first..][..len as usize]).collect();
+        let block = AudioBuffer::from_channels(&channels);
+        let block = if maps_first { block } else { self.map(block.slice(..)) };
         self.block = (start * period_out..start * period_out + len, block);
         Ok(())
     }

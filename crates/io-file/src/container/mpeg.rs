@@ -32,7 +32,10 @@ pub(super) fn is_present(input: &mut Input) -> io::Result<bool> {
 }
 
 pub(super) fn starts_at(input: &mut Input, offset: u64) -> io::Result<bool> {
-    Ok(find_frame(input, offset..input.len(), 1, None)?.is_some())
+    let bytes = offset..input.len();
+    let Some((_, first)) = find_frame(input, bytes.clone(), 1, None)? else { return Ok(false) };
+    // Nothing says that a stream is to be expected here, so two frames are not enough.
+    Ok(count_in_a_row(input, bytes, first)?.0 == SYNC_FRAME_COUNT)
 }
 
 /// The codec of the frame at `offset`, for containers that hold MPEG audio.
@@ -218,12 +221,7 @@ fn find_frame(
         let Some(first) = Header::parse(input.bytes(offset, HEADER_LEN)?, free_len) else {
             continue;
         };
-        let (mut end, mut count) = (offset + first.len, 1);
-        while count < SYNC_FRAME_COUNT
-            && let Some(next) = header_like(input, end..bytes.end, first)?
-        {
-            (end, count) = (end + next.len, count + 1);
-        }
+        let (count, end) = count_in_a_row(input, offset..bytes.end, first)?;
         // Two in a row are enough where a stream is expected to start, or to end.
         let edge_count = usize::from(offset == bytes.start) + usize::from(end == bytes.end);
         if count == SYNC_FRAME_COUNT || count + edge_count >= 3 && edge_count > 0 {
@@ -231,4 +229,15 @@ fn find_frame(
         }
     }
     Ok(None)
+}
+
+/// How many frames like the `first` follow one another, up to what confirms a stream, and their end.
+fn count_in_a_row(input: &mut Input, bytes: Range<u64>, first: Header) -> io::Result<(usize, u64)> {
+    let (mut count, mut end) = (1, bytes.start + first.len);
+    while count < SYNC_FRAME_COUNT
+        && let Some(next) = header_like(input, end..bytes.end, first)?
+    {
+        (count, end) = (count + 1, end + next.len);
+    }
+    Ok((count, end))
 }

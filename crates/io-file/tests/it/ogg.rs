@@ -129,3 +129,12 @@ fn a_link_that_cannot_be_decoded_ends_the_audio_with_a_warning() {
     assert!(decoded.samples == decode(vorbis).samples);
     assert!(matches!(decoded.warnings[..], [FormatChange { frame: 44_100, .. }]));
 }
+
+#[test]
+fn opus_from_a_low_rate_starts_on_time_in_every_container() {
+    let decoded = ["a.opus", "a.webm", "a.mp4", "a.caf"].map(|name| {
+        decode(&ffmpeg(&format!("-f lavfi -i sine=r=8000:d=0.2 -c libopus {name}"))).samples
+    });
+    assert_eq!(decoded[0].len(), 9600);
+    assert!(decoded.iter().all(|samples| samples[..9000] == decoded[0][..9000]));
+}
