@@ -118,6 +118,7 @@ impl Collector {
     }
 
     /// Takes a plain key, in either case, and its value.
+    #[cfg(any(feature = "au", feature = "caf", feature = "symphonia"))]
     pub(crate) fn tag(&mut self, key: &str, value: &str) {
         self.ranked_tag(Rank::Native, key, value);
     }
