@@ -10,8 +10,15 @@ pub(super) struct Corrected {
 }
 
 /// Each has to fail, so that the list holds nothing stale.
-pub(super) const CORRECTED: &[Corrected] = &[Corrected {
-    package: "stages",
-    test: "packet_queue::random_traffic_matches_a_model_with_no_allocation",
-    reason: "it counts a late duplicate as an underflow, though its frames came in time",
-}];
+pub(super) const CORRECTED: &[Corrected] = &[
+    Corrected {
+        package: "io-file",
+        test: "compressed::a_change_of_format_ends_the_audio_with_a_warning",
+        reason: "it stops where a joined file changes format, and the rest is now converted",
+    },
+    Corrected {
+        package: "stages",
+        test: "packet_queue::random_traffic_matches_a_model_with_no_allocation",
+        reason: "it counts a late duplicate as an underflow, though its frames came in time",
+    },
+];

@@ -86,7 +86,8 @@ fn delay_and_padding_are_dropped_wherever_they_are() {
 fn other_tracks_unknown_elements_and_any_order_are_put_up_with() {
     let (video, unknown) = (element(0xA3, &[&[0x82, 0, 0, 0, 50]]), element(0x4321, &[&[1; 9]]));
     let first = cluster(0, &[&block(0, &[1]), &video, &unknown, &block(0, &[2])]);
-    let file = file(&[&first, &unknown, &tracks(&[]), &cluster(1, &[&block(0, &[3])])]);
+    let no_encoding = element(0x6D80, &[&element(0x6240, &[])]);
+    let file = file(&[&first, &unknown, &tracks(&no_encoding), &cluster(1, &[&block(0, &[3])])]);
     for after in [&[][..], &[0; 5000]] {
         let decoded = decode(&[&file, after].concat());
         assert_eq!((numbers(&decoded.samples), decoded.warnings), (vec![1, 2, 3], vec![]));

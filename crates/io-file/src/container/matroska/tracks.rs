@@ -113,8 +113,10 @@ fn stripped_prefix(input: &mut Input, entry: &Element) -> Result<Range<u64>, Fil
         if encoding.uint(input, &[CONTENT_ENCODING_TYPE])?.unwrap_or(0) != 0 {
             return Err(FileErrorKind::Encrypted);
         }
-        let algorithm = encoding.uint(input, &[CONTENT_COMPRESSION, CONTENT_COMP_ALGO])?;
-        let settings = encoding.find(input, &[CONTENT_COMPRESSION, CONTENT_COMP_SETTINGS])?;
+        // mkvmerge leaves it out where it has found nothing to strip.
+        let Some(compression) = encoding.find(input, &[CONTENT_COMPRESSION])? else { continue };
+        let algorithm = compression.uint(input, &[CONTENT_COMP_ALGO])?;
+        let settings = compression.find(input, &[CONTENT_COMP_SETTINGS])?;
         let bytes = settings.map_or(0..0, |settings| settings.body);
         let is_plain = prefix.is_empty() && bytes.end - bytes.start <= MAX_PREFIX_LEN;
         if algorithm != Some(HEADER_STRIPPING) || !is_plain {
