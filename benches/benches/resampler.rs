@@ -14,7 +14,8 @@ fn main() -> benches::Result {
     let varying = ("varying".to_owned(), Conversion::VARYING, &peers::VARYING[..]);
 
     for (name, conversion, peers) in fixed.into_iter().chain([varying]) {
-        let mut input = Input::new(&Tone::new(997.0, conversion.from.into()).samples(FRAME_COUNT));
+        let mut input =
+            Input::new(&Tone::new(997.0, conversion.from.into()).samples(FRAME_COUNT), conversion);
         let mut group = criterion.benchmark_group(name);
         group.throughput(Throughput::Elements(FRAME_COUNT as u64));
         let ours = QUALITIES

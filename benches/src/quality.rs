@@ -9,7 +9,8 @@ use crate::converters::{Conversion, Converter, Input};
 
 /// The peak value of every test tone.
 pub const AMPLITUDE: f64 = 0.9;
-const INPUT_FRAME_COUNT: usize = 32_768;
+/// This many frames go in, or come out if those are fewer.
+const FRAME_COUNT: usize = 16_384;
 /// Every converter's delay and onset have passed by this output frame.
 const SETTLED_FRAME: usize = 4_096;
 const LOW_TONES: [f64; 7] = [20.0, 100.0, 997.0, 5e3, 10e3, 15e3, 17e3];
@@ -29,7 +30,7 @@ pub struct Measured {
 
 impl Measured {
     /// Measures the converters that `make` gives, with tones from 20 Hz to 20 kHz and above the
-    /// output's Nyquist frequency.
+    /// output's Nyquist frequency. Below a rate of 44.1 kHz the band shrinks with the rate.
     ///
     /// # Errors
     /// The converter's.
@@ -41,12 +42,13 @@ impl Measured {
         let conversion = Conversion { speed: conversion.speed.and(Some(held)), ..conversion };
         let speed = conversion.speed.map_or(1.0, |_| HELD_SPEED);
         let (from, to) = (f64::from(conversion.from), f64::from(conversion.to));
-        let convert = |frequency| convert_tone(&mut make(conversion)?, frequency, from);
+        let convert = |frequency| convert_tone(&mut make(conversion)?, frequency, conversion);
 
         let mut worst = Self { sinad: f64::INFINITY, deviation: 0.0, alias: None };
         // Filters ripple most at the top of the band.
         let high_tones = (18_000..=20_000).step_by(125).map(f64::from);
-        for frequency in LOW_TONES.into_iter().chain(high_tones) {
+        let scale = (from.min(to) / 44_100.0).min(1.0);
+        for frequency in LOW_TONES.into_iter().chain(high_tones).map(|tone| tone * scale) {
             let fit = SineFit::new(&convert(frequency)?, frequency * speed, to);
             worst.sinad = worst.sinad.min(fit.sinad_db());
             worst.deviation = worst.deviation.max(decibels(fit.amplitude() / AMPLITUDE).abs());
@@ -72,10 +74,16 @@ impl fmt::Display for Measured {
 ///
 /// # Errors
 /// The converter's, or if it gives too little.
-pub fn convert_tone(converter: &mut Converter, frequency: f64, rate: f64) -> Result<Vec<f32>> {
-    let tone = Tone::new(frequency, rate).amplitude(AMPLITUDE).samples(INPUT_FRAME_COUNT);
+pub fn convert_tone(
+    converter: &mut Converter,
+    frequency: f64,
+    conversion: Conversion,
+) -> Result<Vec<f32>> {
+    let Conversion { from, to, .. } = conversion;
+    let frame_count = FRAME_COUNT * from.max(to) as usize / to as usize;
+    let tone = Tone::new(frequency, from.into()).amplitude(AMPLITUDE).samples(frame_count);
     let mut left = Vec::new();
-    converter(&mut Input::new(&tone), &mut |samples, stride| {
+    converter(&mut Input::new(&tone, conversion), &mut |samples, stride| {
         left.extend(samples.iter().step_by(stride));
     })?;
     if left.len() < 2 * SETTLED_FRAME {

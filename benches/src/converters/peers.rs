@@ -5,7 +5,7 @@ use rubato::{
     Async, Fft, FixedAsync, FixedSync, SincInterpolationParameters, SincInterpolationType,
 };
 use soxr::Soxr;
-use soxr::format::Stereo;
+use soxr::format::Interleaved;
 use soxr::params::{QualityRecipe, QualitySpec, RuntimeSpec};
 
 use super::{Conversion, Converter, SPEEDS};
@@ -16,9 +16,12 @@ use crate::{BLOCK_FRAME_COUNT, Result};
 pub struct Peer {
     /// The library and the settings.
     pub name: &'static str,
-    /// Makes a converter.
+    /// Makes a converter, or fails with [`NO_SUCH_RATE`].
     pub make: fn(Conversion) -> Result<Converter>,
 }
+
+/// The error of a library that knows only some rates.
+pub const NO_SUCH_RATE: &str = "it lacks this rate";
 
 /// The peers of `high` at a fixed ratio.
 pub const HIGH: [Peer; 4] = [
@@ -51,7 +54,8 @@ pub const VARYING: [Peer; 3] = [
 /// With both sides fixed, rubato picks the nearest chunk size that needs no extra buffering.
 fn rubato_fft(conversion: Conversion, chunk_frame_count: usize) -> Result<Converter> {
     let (from, to) = (conversion.from as usize, conversion.to as usize);
-    let resampler = Fft::new(from, to, chunk_frame_count, 2, FixedSync::Both)?;
+    let resampler =
+        Fft::new(from, to, chunk_frame_count, conversion.channel_count(), FixedSync::Both)?;
     Ok(rubato(resampler, |_, _| Ok(())))
 }
 
@@ -64,8 +68,14 @@ fn rubato_sinc(
         .interpolation(interpolation)
         .oversampling_factor(oversampling_factor);
     let ratio = f64::from(conversion.to) / f64::from(conversion.from);
-    let resampler =
-        Async::new_sinc(ratio, SPEEDS[1], &parameters, BLOCK_FRAME_COUNT, 2, FixedAsync::Input)?;
+    let resampler = Async::new_sinc(
+        ratio,
+        SPEEDS[1],
+        &parameters,
+        BLOCK_FRAME_COUNT,
+        conversion.channel_count(),
+        FixedAsync::Input,
+    )?;
     Ok(rubato(resampler, move |resampler, block| {
         let speed = conversion.speed.map_or(1.0, |speed| speed(block));
         Ok(rubato::Adjustable::set_resample_ratio_relative(resampler, 1.0 / speed, false)?)
@@ -77,13 +87,15 @@ fn rubato<R: rubato::Resampler<f32> + 'static>(
     before_block: impl Fn(&mut R, usize) -> Result + 'static,
 ) -> Converter {
     let (size, room) = (resampler.input_frames_next(), resampler.output_frames_max());
-    let mut output = vec![0.0; 2 * room];
+    let count = resampler.nbr_channels();
+    let mut output = vec![0.0; count * room];
     Box::new(move |input, listener| {
-        let [left, right] = [0, 1].map(|index| input.planar.channel(index).chunks_exact(size));
+        let [left, right] =
+            [0, count - 1].map(|index| input.planar.channel(index).chunks_exact(size));
         for (block, channels) in left.zip(right).map(<[_; 2]>::from).enumerate() {
             before_block(&mut resampler, block)?;
-            let source = SequentialSliceOfSlices::new(&channels, 2, size)?;
-            let mut dest = SequentialSlice::new_mut(&mut output, 2, room)?;
+            let source = SequentialSliceOfSlices::new(&channels, count, size)?;
+            let mut dest = SequentialSlice::new_mut(&mut output, count, room)?;
             let (_, frame_count) = resampler.process_into_buffer(&source, &mut dest, None)?;
             listener(&output[..frame_count], 1);
         }
@@ -94,7 +106,7 @@ fn rubato<R: rubato::Resampler<f32> + 'static>(
 /// This library chooses its own chunk size. One converter for each channel spares it the
 /// interleaving, and avoids its panic on stereo at 96 to 48 kHz.
 fn resampler_fft(conversion: Conversion) -> Result<Converter> {
-    let rate = |rate: u32| resampler::SampleRate::try_from(rate).map_err(|()| "unsupported rate");
+    let rate = |rate: u32| resampler::SampleRate::try_from(rate).map_err(|()| NO_SUCH_RATE);
     let (from, to) = (rate(conversion.from)?, rate(conversion.to)?);
     let mut resamplers = [(); 2].map(|()| resampler::ResamplerFft::new(1, from, to));
     let size = resamplers[0].chunk_size_input();
@@ -114,22 +126,29 @@ fn resampler_fft(conversion: Conversion) -> Result<Converter> {
 }
 
 fn soxr(conversion: Conversion, quality: QualitySpec) -> Result<Converter> {
+    let make = if conversion.is_mono { soxr_of::<1> } else { soxr_of::<2> };
+    make(conversion, quality)
+}
+
+fn soxr_of<const N: usize>(conversion: Conversion, quality: QualitySpec) -> Result<Converter> {
     let describe = |error: soxr::Error| error.to_string();
     let (from, to) = (f64::from(conversion.from), f64::from(conversion.to));
     // At a variable rate, soxr is made with the largest ratio that it will be set to.
     let greatest = from * conversion.speed.map_or(1.0, |_| SPEEDS[1]);
     let one_thread = RuntimeSpec::new(1);
-    let mut soxr = Soxr::<Stereo<f32>>::new_with_params(greatest, to, quality, one_thread)
+    let mut soxr = Soxr::<Interleaved<f32, N>>::new_with_params(greatest, to, quality, one_thread)
         .map_err(describe)?;
     // Its output comes in bursts, as its transforms fill.
-    let mut output = vec![[0.0; 2]; 8_192];
+    let mut output = vec![[0.0; N]; 8_192];
     Ok(Box::new(move |input, listener| {
-        for (block, frames) in input.interleaved.chunks_exact(BLOCK_FRAME_COUNT).enumerate() {
+        for (block, frames) in
+            input.interleaved.as_chunks().0.chunks_exact(BLOCK_FRAME_COUNT).enumerate()
+        {
             if let Some(speed) = conversion.speed {
                 soxr.set_io_ratio(from / to * speed(block), 0).map_err(describe)?;
             }
             let processed = soxr.process(frames, &mut output).map_err(describe)?;
-            listener(output[..processed.output_frames].as_flattened(), 2);
+            listener(output[..processed.output_frames].as_flattened(), N);
         }
         Ok(())
     }))

@@ -1,4 +1,4 @@
-//! Resamplers, in nanoseconds for each stereo frame of output.
+//! Resamplers, in nanoseconds for each frame of output.
 
 use benches::Result;
 use benches::converters::peers::{self, Peer};
@@ -16,21 +16,24 @@ const INPUT_FRAME_COUNT: usize = 1 << 17;
 const ROUND_COUNT: usize = 100;
 
 pub(crate) fn rows() -> Vec<Row> {
-    let fixed = |name: &'static str, quality, peers: &'static [Peer], target| {
-        Conversion::COMMON.map(|conversion| {
-            let [from, to] = [conversion.from, conversion.to].map(|rate| f64::from(rate) / 1e3);
-            Row::new(format!("{name}/{from}-{to}"), move || run(conversion, quality, peers, target))
-        })
+    let fixed = |name: &str, conversion: Conversion, quality, peers: &'static [Peer], target| {
+        let [from, to] = [conversion.from, conversion.to].map(|rate| f64::from(rate) / 1e3);
+        let suffix = if conversion.is_mono { "-mono" } else { "" };
+        let name = format!("{name}/{from}-{to}{suffix}");
+        Row::new(name, move || run(conversion, quality, peers, target))
     };
-    let varying =
-        Row::new("high/varying", || run(Conversion::VARYING, Quality::High, &peers::VARYING, 5.0));
-    let high = fixed("high", Quality::High, &peers::HIGH, 1.5);
-    let best = fixed("best", Quality::Best, &peers::BEST, 1.0);
-    high.into_iter()
-        .chain([varying])
-        .chain(best)
-        .chain([Row::new("look-ahead", look_aheads)])
-        .collect()
+    let high = |conversion, target| fixed("high", conversion, Quality::High, &peers::HIGH, target);
+    let [up, down, halved] = Conversion::COMMON;
+    let mut rows = Vec::from([up, up.mono(), down, down.mono(), halved].map(|it| high(it, 1.5)));
+    rows.extend(
+        Conversion::TO_SPEECH.iter().flat_map(|&it| [it, it.mono()]).map(|it| high(it, 1.2)),
+    );
+    rows.push(Row::new("high/varying", || {
+        run(Conversion::VARYING, Quality::High, &peers::VARYING, 5.0)
+    }));
+    rows.extend(Conversion::COMMON.map(|it| fixed("best", it, Quality::Best, &peers::BEST, 1.0)));
+    rows.push(Row::new("look-ahead", look_aheads));
+    rows
 }
 
 fn look_aheads() -> Result<Vec<Line>> {
@@ -50,7 +53,10 @@ fn run(conversion: Conversion, quality: Quality, peers: &[Peer], target: f64) ->
         enter(name, role, conversion, &|conversion| frameline(conversion, quality))
     })?;
     for peer in peers {
-        contenders.push(enter(peer.name.to_owned(), Role::Peer, conversion, &peer.make)?);
+        match enter(peer.name.to_owned(), Role::Peer, conversion, &peer.make) {
+            Err(error) if error.to_string() == peers::NO_SUCH_RATE => {}
+            contender => contenders.push(contender?),
+        }
     }
     race(contenders, ROUND_COUNT, "ns")
 }
@@ -63,8 +69,10 @@ fn enter(
 ) -> Result<Contender<'static>> {
     let quality = Measured::of(conversion, make)?.to_string();
     let mut converter = make(conversion)?;
-    let mut input =
-        Input::new(&Tone::new(997.0, conversion.from.into()).samples(INPUT_FRAME_COUNT));
+    let mut input = Input::new(
+        &Tone::new(997.0, conversion.from.into()).samples(INPUT_FRAME_COUNT),
+        conversion,
+    );
     let turn = Box::new(move || {
         let (seconds, frame_count) = timed(|| count_output(&mut converter, &mut input))?;
         Ok(seconds * 1e9 / frame_count as f64)

@@ -37,7 +37,7 @@ fn curve(quality: Quality, axis: Axis, measure: fn(&[f32], f64) -> f64) -> Resul
     const POINT_COUNT: u32 = 300;
     let point = |index| {
         let khz = axis.max * (f64::from(index) + 0.5) / f64::from(POINT_COUNT);
-        let output = convert_tone(&mut frameline(CONVERSION, quality)?, khz * 1e3, FROM)?;
+        let output = convert_tone(&mut frameline(CONVERSION, quality)?, khz * 1e3, CONVERSION)?;
         Ok((khz, measure(&output, khz * 1e3)))
     };
     (0..POINT_COUNT).map(point).collect()
