@@ -6,6 +6,7 @@ mod compat;
 mod demo;
 mod packages;
 mod process;
+mod slopes;
 mod system;
 mod workspace;
 
@@ -20,6 +21,7 @@ Usage: cargo xtask TASK
   demo [--no-play]  Mix a few clips with a release build, and play the result
   bench [ROW]...    Time Frameline beside its peers: every row, or those named. See its --help
   plots             Draw each quality's response and sweep into docs/
+  slopes [ARG]...   Derive the resampler's constants, or new ones from WIDTH DEPTH SINCS
   soak [ARG]...     Simulate a day of clock drift
   compat [PART]...  Check the release's API, tests, examples and mixes against today's
   packages          Install the last commit from git and from its archives, and use both";
@@ -33,6 +35,7 @@ fn main() -> ExitCode {
         ["demo", "--no-play"] => demo::run(false),
         ["bench", ref rows @ ..] => bench::compare(rows),
         ["plots"] => bench::plots(),
+        ["slopes", ref design @ ..] => slopes::run(design),
         ["soak", ref options @ ..] => bench::soak(options),
         ["compat", ref parts @ ..] => compat::run(parts),
         ["packages"] => packages::run(),

@@ -15,6 +15,9 @@ use super::timestamps::Timestamps;
 /// Room for chunks longer than this is made when they come, not when they are announced.
 const MAX_RESERVED_FRAME_COUNT: usize = 1 << 22;
 
+/// Beyond this many frames, a longer window would cost more in the caches than it saves.
+const SLIDE_SPAN: usize = 8_192;
+
 /// A [`Filter`] that converts any rate to one output rate, at a speed that can change as it runs.
 ///
 /// Output frame `n` is the input at that frame's own time, so there is no delay to trim: each frame
@@ -219,7 +222,8 @@ impl Running {
         method.prepare(&steps);
         let look_ahead = method.reach(&steps);
         let mut sampler = Sampler::new(input.channel_count(), method, step, greatest);
-        sampler.reserve(max_frame_count);
+        // Sliding the window moves twice the look-ahead, so with more room it costs less.
+        sampler.reserve(max_frame_count.max(SLIDE_SPAN.min(16 * look_ahead)));
         sampler.touch_memory(Rational::ZERO);
         Self {
             input,

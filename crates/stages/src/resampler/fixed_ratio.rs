@@ -4,50 +4,57 @@ use stream_core::SamplesMut;
 use timeline_core::TimelineRate;
 
 use super::cursor::Walk;
-use super::folded::FoldedTable;
 use super::frames::Frames;
+use super::half_band::HalfBand;
 use super::ladder::MAX_DIRECT_STEP;
-use super::low_pass::{Grade, Recipe};
+use super::low_pass::{FilterSpec, Grade};
 use super::periodic::Periodic;
+use super::symmetric_decimator::SymmetricDecimator;
 
 #[derive(Debug)]
 pub(super) enum FixedRatio {
     Periodic(Periodic),
-    Folded(FoldedTable),
+    Symmetric(SymmetricDecimator),
+    HalfBand(HalfBand),
 }
 
 impl FixedRatio {
     /// Finds or builds the tables for `walk`, unless the interpolated kernel suits it better.
-    pub(super) fn new(recipe: Recipe, step: TimelineRate, walk: Walk) -> Option<Self> {
+    pub(super) fn new(spec: FilterSpec, step: TimelineRate, walk: Walk) -> Option<Self> {
         // `Fast` is too short to gain by folding.
-        if recipe.grade != Grade::Fast
+        if spec.grade != Grade::Fast
             && step.denominator() == 1
             && walk.fraction() == 0
-            && let low_pass = recipe.low_pass(step.to_f64(), step.to_f64())
-            && let Some(table) =
-                FoldedTable::new(low_pass, step.numerator() as usize, recipe.grade == Grade::Best)
+            && let low_pass = spec.low_pass(step.to_f64(), step.to_f64())
+            && let Some(table) = SymmetricDecimator::new(
+                low_pass,
+                step.numerator() as usize,
+                spec.grade == Grade::Best,
+            )
         {
-            return Some(Self::Folded(table));
+            return Some(Self::Symmetric(table));
         }
-        Periodic::new(recipe, step, walk).map(Self::Periodic)
+        Periodic::new(spec, step, walk).map(Self::Periodic)
     }
 
     /// How many frames beyond the filter's reach it reads, on either side, at any phase.
     pub(super) fn overread(&self) -> usize {
         match self {
-            Self::Periodic(_) => Periodic::overread(MAX_DIRECT_STEP),
-            Self::Folded(table) => table.overread().max(Periodic::overread(MAX_DIRECT_STEP)),
+            Self::Periodic(_) | Self::HalfBand(_) => Periodic::overread(MAX_DIRECT_STEP),
+            Self::Symmetric(table) => table.overread().max(Periodic::overread(MAX_DIRECT_STEP)),
         }
     }
 
     /// Fills `dest` and returns `true`, if the tables fit the phase of `walk`, which has their step.
     pub(super) fn render(&self, frames: Frames<'_>, walk: Walk, dest: SamplesMut<'_>) -> bool {
         match self {
-            Self::Periodic(periodic) if let Some(place) = periodic.find(walk) => {
+            Self::Periodic(periodic) => {
+                let Some(place) = periodic.find(walk) else { return false };
                 periodic.render(frames, place, dest);
             }
-            Self::Folded(table) if walk.fraction() == 0 => table.render(frames, walk.frame(), dest),
-            _ => return false,
+            _ if walk.fraction() != 0 => return false,
+            Self::Symmetric(table) => table.render(frames, walk.frame(), dest),
+            Self::HalfBand(table) => table.render(frames, walk.frame(), dest),
         }
         true
     }

@@ -1,4 +1,4 @@
-//! The shared tables that serve any step, and the choice among them.
+//! The filter bank: shared tables that serve any step, and the choice among them.
 //!
 //! A step above 1 needs a lower cut-off, so each rung of the ladder is a table for a narrow range
 //! of steps. Rungs are built on a control thread and never freed, so an audio thread finds them
@@ -11,16 +11,19 @@
 //! ```
 
 use std::ops::RangeInclusive;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 
 use super::cache::Cache;
 use super::fixed_ratio::FixedRatio;
+use super::half_band::HalfBand;
 use super::interpolated::InterpolatedTable;
 use super::kernel::Kernel;
-use super::low_pass::{AUDIO_BAND, Grade, LowPass, Recipe};
+use super::low_pass::{AUDIO_BAND, FilterSpec, Grade, HALF_BAND_WIDTH, LowPass};
 use super::periodic::Periodic;
 
 pub(super) const MAX_DIRECT_STEP: usize = 4;
+/// From this step on, the output's whole band lies where the half-band filter is flat.
+const MIN_HALF_BAND_STEP: f64 = 2.75;
 const MAX_RUNGS_PER_OCTAVE: usize = 32;
 /// The rung for a step of 1.
 const UNITY: usize = 1;
@@ -37,11 +40,11 @@ pub(super) struct Decimator {
 }
 
 impl Decimator {
-    fn new(recipe: Recipe, octaves: u32) -> Self {
+    fn new(spec: FilterSpec, octaves: u32) -> Self {
         // In `f32`, the sum of more than a few hundred taps is too noisy for `High`.
-        let is_long = recipe.grade == Grade::High && octaves > 3;
-        let precision = if is_long { Grade::Best } else { recipe.grade };
-        let low_pass = Self::design(recipe, octaves);
+        let is_long = spec.grade == Grade::High && octaves > 3;
+        let precision = if is_long { Grade::Best } else { spec.grade };
+        let low_pass = Self::design(spec, octaves);
         Self {
             octaves,
             table: InterpolatedTable::new(low_pass, precision),
@@ -53,8 +56,17 @@ impl Decimator {
         }
     }
 
-    fn design(recipe: Recipe, octaves: u32) -> LowPass {
-        recipe.decimator(1 << octaves).padded_to(InterpolatedTable::TAP_MULTIPLE)
+    fn half_band() -> &'static Self {
+        static HALF_BAND: LazyLock<Decimator> = LazyLock::new(|| Decimator {
+            octaves: 1,
+            table: InterpolatedTable::new(LowPass::half_band(), Grade::High),
+            on_grid: FixedRatio::HalfBand(HalfBand::new()),
+        });
+        &HALF_BAND
+    }
+
+    fn design(spec: FilterSpec, octaves: u32) -> LowPass {
+        spec.decimator(1 << octaves).padded_to(InterpolatedTable::TAP_MULTIPLE)
     }
 
     pub(super) fn kernel(&self) -> Kernel<'_> {
@@ -86,37 +98,37 @@ fn total_reach(reach: usize, decimation: Option<(u32, usize)>) -> usize {
     decimation.map_or(reach, |(octaves, first_reach)| ((reach + 1) << octaves) + first_reach)
 }
 
-/// Every table of one recipe.
+/// Every table of one spec.
 #[derive(Debug)]
 pub(super) struct Ladder {
-    recipe: Recipe,
+    spec: FilterSpec,
     rungs: [OnceLock<Arc<InterpolatedTable>>; MAX_RUNG_COUNT],
     decimators: [OnceLock<Box<Decimator>>; MAX_OCTAVES as usize],
 }
 
 impl Ladder {
-    pub(super) fn of(recipe: Recipe) -> &'static Self {
+    pub(super) fn of(spec: FilterSpec) -> &'static Self {
         const fn pair(grade: Grade) -> [Ladder; 2] {
             [
-                Ladder::new(Recipe { grade, roomy: false }),
-                Ladder::new(Recipe { grade, roomy: true }),
+                Ladder::new(FilterSpec { grade, roomy: false }),
+                Ladder::new(FilterSpec { grade, roomy: true }),
             ]
         }
         static LADDERS: [[Ladder; 2]; 3] =
             [pair(Grade::Fast), pair(Grade::High), pair(Grade::Best)];
-        &LADDERS[recipe.grade as usize][usize::from(recipe.roomy)]
+        &LADDERS[spec.grade as usize][usize::from(spec.roomy)]
     }
 
-    const fn new(recipe: Recipe) -> Self {
+    const fn new(spec: FilterSpec) -> Self {
         Self {
-            recipe,
+            spec,
             rungs: [const { OnceLock::new() }; _],
             decimators: [const { OnceLock::new() }; _],
         }
     }
 
-    pub(super) fn recipe(&self) -> Recipe {
-        self.recipe
+    pub(super) fn recipe(&self) -> FilterSpec {
+        self.spec
     }
 
     /// Builds whatever `steps` need and is not there yet.
@@ -141,12 +153,15 @@ impl Ladder {
     /// A route off the ladder that serves all of `steps`, which must have a
     /// [`single_reach`](Self::single_reach).
     pub(super) fn build_single_route(&'static self, steps: &RangeInclusive<f64>) -> Route {
-        static TABLES: Cache<(Recipe, u64, u64), InterpolatedTable> = Cache::new();
-        let (octaves, low_pass) = self.single_design(steps);
-        let key = (self.recipe, steps.start().to_bits(), steps.end().to_bits());
-        let table =
-            TABLES.get_or_build(key, || InterpolatedTable::new(low_pass, self.recipe.grade));
-        Route { decimator: self.decimator(octaves), table }
+        static TABLES: Cache<(FilterSpec, u64, u64), InterpolatedTable> = Cache::new();
+        let low_pass = self.single_design(steps);
+        let key = (self.spec, steps.start().to_bits(), steps.end().to_bits());
+        let table = TABLES.get_or_build(key, || InterpolatedTable::new(low_pass, self.spec.grade));
+        let decimator = match self.takes_half_band(steps) {
+            true => Some(Decimator::half_band()),
+            false => self.decimator(self.single_octaves(steps)),
+        };
+        Route { decimator, table }
     }
 
     /// The reach of one filter for all of `steps`, unless their rungs are shorter.
@@ -154,16 +169,31 @@ impl Ladder {
         // The steps' range comes out of the slope, of which there is 9% at the least.
         let is_narrow = *steps.end() <= 1.05 * steps.start().max(1.0)
             && self.octaves(*steps.start()) == self.octaves(*steps.end());
-        let (octaves, low_pass) = is_narrow.then(|| self.single_design(steps))?;
-        let reach = self.reach_of(octaves, low_pass);
+        let low_pass = is_narrow.then(|| self.single_design(steps))?;
+        let reach = match self.takes_half_band(steps) {
+            true => total_reach(low_pass.half_width(), Some((1, HALF_BAND_WIDTH))),
+            false => self.reach_of(self.single_octaves(steps), low_pass),
+        };
         (reach <= self.max_reach(steps)).then_some(reach)
     }
 
-    fn single_design(&self, steps: &RangeInclusive<f64>) -> (u32, LowPass) {
-        let octaves = self.octaves(*steps.end());
-        let factor = f64::from(1 << octaves);
-        let low_pass = self.recipe.low_pass(steps.start() / factor, steps.end() / factor);
-        (octaves, low_pass.padded_to(InterpolatedTable::TAP_MULTIPLE))
+    /// How many times the source's rate is halved before the one filter for all of `steps`.
+    pub(super) fn single_octaves(&self, steps: &RangeInclusive<f64>) -> u32 {
+        if self.takes_half_band(steps) { 1 } else { self.octaves(*steps.end()) }
+    }
+
+    /// Halving the rate first halves the steep filter, for far less than that saves. `Fast` is too
+    /// short to gain, and `Best` cannot afford sums in `f32`.
+    fn takes_half_band(&self, steps: &RangeInclusive<f64>) -> bool {
+        self.spec.grade == Grade::High
+            && *steps.start() >= MIN_HALF_BAND_STEP
+            && *steps.end() <= MAX_DIRECT_STEP as f64
+    }
+
+    fn single_design(&self, steps: &RangeInclusive<f64>) -> LowPass {
+        let factor = f64::from(1 << self.single_octaves(steps));
+        let low_pass = self.spec.low_pass(steps.start() / factor, steps.end() / factor);
+        low_pass.padded_to(InterpolatedTable::TAP_MULTIPLE)
     }
 
     /// The nearest route to that for `step` that has been built and reaches no further than
@@ -208,7 +238,7 @@ impl Ladder {
 
     fn reach_of(&self, octaves: u32, low_pass: LowPass) -> usize {
         let first =
-            (octaves > 0).then(|| (octaves, Decimator::design(self.recipe, octaves).half_width()));
+            (octaves > 0).then(|| (octaves, Decimator::design(self.spec, octaves).half_width()));
         total_reach(low_pass.half_width(), first)
     }
 
@@ -216,7 +246,7 @@ impl Ladder {
     fn locate(&self, step: f64) -> (u32, usize) {
         if step <= 1.0 {
             // Only `High` has a filter of its own for the steps just below 1.
-            let apart = self.recipe.grade == Grade::High && step < AUDIO_BAND;
+            let apart = self.spec.grade == Grade::High && step < AUDIO_BAND;
             return (0, if apart { 0 } else { UNITY });
         }
         let height = step.log2();
@@ -228,7 +258,7 @@ impl Ladder {
 
     /// A rung's range of steps comes out of its filter's slope, so steep filters need many rungs.
     fn rungs_per_octave(&self) -> usize {
-        if self.recipe.grade == Grade::Fast { 6 } else { MAX_RUNGS_PER_OCTAVE }
+        if self.spec.grade == Grade::Fast { 6 } else { MAX_RUNGS_PER_OCTAVE }
     }
 
     fn top_rung(&self) -> usize {
@@ -238,20 +268,20 @@ impl Ladder {
     fn rung_design(&self, rung: usize) -> LowPass {
         let top = |rung: usize| ((rung - UNITY) as f64 / self.rungs_per_octave() as f64).exp2();
         let low_pass = match rung {
-            0 => self.recipe.rung(0.0, AUDIO_BAND),
-            UNITY => self.recipe.rung(AUDIO_BAND, 1.0),
-            _ => self.recipe.rung(top(rung - 1), top(rung)),
+            0 => self.spec.rung(0.0, AUDIO_BAND),
+            UNITY => self.spec.rung(AUDIO_BAND, 1.0),
+            _ => self.spec.rung(top(rung - 1), top(rung)),
         };
         low_pass.padded_to(InterpolatedTable::TAP_MULTIPLE)
     }
 
     fn rung(&self, rung: usize) -> &Arc<InterpolatedTable> {
-        let build = || Arc::new(InterpolatedTable::new(self.rung_design(rung), self.recipe.grade));
+        let build = || Arc::new(InterpolatedTable::new(self.rung_design(rung), self.spec.grade));
         self.rungs[rung].get_or_init(build)
     }
 
     fn decimator(&self, octaves: u32) -> Option<&Decimator> {
-        let build = || Box::new(Decimator::new(self.recipe, octaves));
+        let build = || Box::new(Decimator::new(self.spec, octaves));
         Some(self.decimators[octaves.checked_sub(1)? as usize].get_or_init(build))
     }
 

@@ -14,27 +14,17 @@
 //!                        cutoff                  pass   stop
 //! ```
 
+mod slopes;
+
 use std::f64::consts::PI;
+
+use self::slopes::{BEST, FAST, FAST_ROOMY, HIGH, HIGH_DEEP, Slope};
 
 /// 20 kHz at a rate of 44.1 kHz.
 pub(super) const AUDIO_BAND: f64 = 20_000.0 / 22_050.0;
 
-/// The shape of a filter's slope. Widths are in radians per half width of the filter, in which
-/// unit the shape is the same for any length and cut-off.
-///
-/// The gains solve a linear program: the least error in the two bands, for a given width, with the
-/// stop band falling 6 dB an octave. `beta` and `spacing` come from a search around that.
-#[derive(Debug, PartialEq)]
-struct Slope {
-    /// The Kaiser window's parameter, which is also the width from the cut-off to the stop band.
-    beta: f64,
-    /// From the pass band to the stop band.
-    width: f64,
-    /// From each sinc's cut-off down to the next one's.
-    spacing: f64,
-    /// The gain of each sinc, from the highest cut-off down. They add up to 1.
-    gains: &'static [f64],
-}
+/// The half width of [`LowPass::half_band`].
+pub(super) const HALF_BAND_WIDTH: usize = 32;
 
 impl Slope {
     /// One sinc, whose pass band is as exact as its stop band is deep: 9 dB for each unit of `beta`.
@@ -42,39 +32,6 @@ impl Slope {
         Self { beta, width: 2.0 * beta, spacing: 0.0, gains: &[1.0] }
     }
 }
-
-/// Within 0.06 dB in the pass band, and 90 dB down in the stop band.
-const FAST: Slope =
-    Slope { beta: 9.53, width: 13.7, spacing: 2.77, gains: &[1.515745, -0.646655, 0.130910] };
-/// Within 0.085 dB, and 86 dB down: just narrow enough for 16 taps at 48 kHz. At 44.1 kHz it would
-/// not do, as 20 kHz lies so far down the slope that its images matter more.
-const FAST_ROOMY: Slope = Slope {
-    beta: 9.2,
-    width: 12.45,
-    spacing: 2.8,
-    gains: &[1.752921, -1.061189, 0.362684, -0.054416],
-};
-/// Within 0.008 dB, and 133 dB down.
-const HIGH: Slope = Slope {
-    beta: 14.85,
-    width: 20.38,
-    spacing: 2.59,
-    gains: &[2.111418, -1.338532, -0.197034, 0.921267, -0.760924, 0.327152, -0.063347],
-};
-/// Within 0.008 dB, and 138 dB down.
-const HIGH_DEEP: Slope = Slope {
-    beta: 15.4,
-    width: 21.0,
-    spacing: 2.23,
-    gains: &[2.255058, -1.302216, -0.462755, 0.615782, 0.212258, -0.605867, 0.373055, -0.085315],
-};
-/// Within 0.008 dB, and 159 dB down.
-const BEST: Slope = Slope {
-    beta: 17.6,
-    width: 23.5,
-    spacing: 2.28,
-    gains: &[2.156031, -0.809469, -1.214891, 1.019127, 0.309882, -0.855704, 0.506686, -0.111662],
-};
 
 /// The qualities that are windowed sincs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -86,14 +43,14 @@ pub(super) enum Grade {
 
 /// All that decides a filter, apart from the step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Recipe {
+pub(super) struct FilterSpec {
     pub(super) grade: Grade,
     /// Both rates are known to be 48 kHz or more. That leaves twice the room above 20 kHz, and so
     /// halves the filter.
     pub(super) roomy: bool,
 }
 
-impl Recipe {
+impl FilterSpec {
     /// The shortest filter that serves every step from `least` to `greatest`.
     pub(super) fn low_pass(self, least: f64, greatest: f64) -> LowPass {
         let (slope, pass, stop) = self.bands(least, greatest);
@@ -153,6 +110,14 @@ pub(super) struct LowPass {
 impl LowPass {
     fn new(slope: &'static Slope, pass: f64, stop: f64) -> Self {
         Self { slope, stop, half_width: (slope.width / (PI * (stop - pass))).ceil() as usize }
+    }
+
+    /// The filter of 63 taps whose cut-off is 0.5, so that every other weight is zero. It is flat
+    /// up to 0.363, which is 8 kHz at a rate of 44.1 kHz, and 134 dB down from 0.637 on.
+    pub(super) fn half_band() -> Self {
+        static SLOPE: Slope = Slope::flat(13.8);
+        let half_width = HALF_BAND_WIDTH;
+        Self { slope: &SLOPE, stop: 0.5 + SLOPE.beta / (PI * half_width as f64), half_width }
     }
 
     /// The response is zero from this distance on.

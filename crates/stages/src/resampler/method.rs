@@ -8,7 +8,7 @@ use timeline_core::TimelineRate;
 use super::Quality;
 use super::kernel::Kernel;
 use super::ladder::Ladder;
-use super::low_pass::{Grade, Recipe};
+use super::low_pass::{FilterSpec, Grade};
 
 /// A quality, with what its filters need to know of the rates.
 #[derive(Clone, Copy, Debug)]
@@ -77,13 +77,22 @@ impl Method {
             Quality::High => Grade::High,
             Quality::Best => Grade::Best,
         };
-        Self::Ladder(Ladder::of(Recipe { grade, roomy }))
+        Self::Ladder(Ladder::of(FilterSpec { grade, roomy }))
     }
 
     pub(super) fn ladder(&self) -> Option<&'static Ladder> {
         match *self {
             Self::Hold | Self::Linear => None,
             Self::Ladder(ladder) | Self::Single(ladder, _) => Some(ladder),
+        }
+    }
+
+    /// How many times the source's rate is halved for `step`.
+    pub(super) fn octaves(&self, step: f64) -> u32 {
+        match self {
+            Self::Hold | Self::Linear => 0,
+            Self::Ladder(ladder) => ladder.octaves(step),
+            Self::Single(ladder, steps) => ladder.single_octaves(steps),
         }
     }
 

@@ -1,4 +1,4 @@
-//! The kernel for a fixed step `M / L` with small terms, whose weights repeat every `L` frames.
+//! The polyphase kernel, for a fixed step `M / L` with small terms, whose weights repeat every `L` frames.
 //!
 //! Eight output frames make a tile, and share one stretch of the source. A row of a tile holds the
 //! weights that four source frames have in each of the eight. The kernel repeats those four frames
@@ -13,6 +13,9 @@
 //!         last     [ 0 0 0 0  | w 0 0 0  | w w 0 0  | … | w w w w ]
 //! tile 1, row 0    …
 //! ```
+//!
+//! In memory the outputs of a row lie in the order 0, 4, 1, 5, 2, 6, 3, 7. Then no sum has to cross
+//! from one half of a 256-bit vector to the other, which is slow.
 //!
 //! A frame's tile and lane follow from its position alone, so blocks do not change its value.
 //!
@@ -29,12 +32,12 @@ use stream_core::SamplesMut;
 use timeline_core::TimelineRate;
 
 use self::sums::{Blended, Plain, Precise, TileSum};
-use self::table::{PeriodicTable, Place, ROW_TAPS, TILE_FRAMES};
+use self::table::{Place, PolyphaseTable, ROW_TAPS, TILE_FRAMES};
 use super::cache::Cache;
 use super::cursor::Walk;
 use super::frames::Frames;
-use super::low_pass::{Grade, LowPass, Recipe};
-use super::vector::{VectorKernel, copy_lanes};
+use super::low_pass::{FilterSpec, Grade, LowPass};
+use super::vector::VectorKernel;
 
 /// Sub-phases closer than this, in units of 2⁻⁶⁴, are the same. It is above a walk's own error.
 const TOLERANCE: u64 = 1 << 35;
@@ -43,16 +46,16 @@ const TOLERANCE: u64 = 1 << 35;
 #[derive(Debug)]
 pub(super) struct Periodic {
     sub_phase: u64,
-    table: Arc<PeriodicTable>,
+    table: Arc<PolyphaseTable>,
     /// The table for the next sub-phase on the grid, and how far toward it this one lies.
-    blend: Option<(Arc<PeriodicTable>, f32)>,
+    blend: Option<(Arc<PolyphaseTable>, f32)>,
 }
 
 impl Periodic {
     /// Finds or builds the tables for `walk`, unless the interpolated kernel suits it better.
-    pub(super) fn new(recipe: Recipe, step: TimelineRate, walk: Walk) -> Option<Self> {
+    pub(super) fn new(spec: FilterSpec, step: TimelineRate, walk: Walk) -> Option<Self> {
         // Longer periods crowd the caches, when each of many voices has a pitch of its own.
-        let max_period = if recipe.grade == Grade::Fast { 160 } else { 640 };
+        let max_period = if spec.grade == Grade::Fast { 160 } else { 640 };
         let period = step.denominator();
         if period > max_period || step == TimelineRate::ZERO || walk.is_copy() {
             return None;
@@ -63,16 +66,16 @@ impl Periodic {
             walk.fraction().wrapping_mul(period).wrapping_add(TOLERANCE / 2) & !(TOLERANCE - 1);
         let (slot, beyond) = (sub_phase >> (64 - grid_bits), sub_phase << grid_bits);
         let table = |slot: u64| {
-            static TABLES: Cache<(Recipe, TimelineRate, u64), PeriodicTable> = Cache::new();
-            TABLES.get_or_build((recipe, step, slot), || {
-                let low_pass = recipe.low_pass(step.to_f64(), step.to_f64());
+            static TABLES: Cache<(FilterSpec, TimelineRate, u64), PolyphaseTable> = Cache::new();
+            TABLES.get_or_build((spec, step, slot), || {
+                let low_pass = spec.low_pass(step.to_f64(), step.to_f64());
                 let sub_phase = slot as f64 / f64::from(1 << grid_bits);
-                PeriodicTable::new(low_pass, step, sub_phase, recipe.grade == Grade::Best)
+                PolyphaseTable::new(low_pass, step, sub_phase, spec.grade == Grade::Best)
             })
         };
         let blend = match beyond {
             0 => None,
-            _ if recipe.grade == Grade::Best => return None,
+            _ if spec.grade == Grade::Best => return None,
             _ => Some((table(slot + 1), beyond as f32 / u64::MAX as f32)),
         };
         Some(Self { sub_phase, table: table(slot), blend })
@@ -80,7 +83,7 @@ impl Periodic {
 
     /// The table that keeps one frame in `factor`.
     pub(super) fn decimator(low_pass: LowPass, factor: u64, precise: bool) -> Self {
-        let table = PeriodicTable::new(low_pass, TimelineRate::whole(factor), 0.0, precise);
+        let table = PolyphaseTable::new(low_pass, TimelineRate::whole(factor), 0.0, precise);
         Self { sub_phase: 0, table: Arc::new(table), blend: None }
     }
 
@@ -99,15 +102,27 @@ impl Periodic {
     }
 
     pub(super) fn render(&self, frames: Frames<'_>, place: Place, dest: SamplesMut<'_>) {
-        let place = Place { origin: place.origin - frames.first, ..place };
-        Pass { periodic: self, place }.run_on_all(frames, dest);
+        let pass = Pass {
+            periodic: self,
+            origin: place.origin - frames.first,
+            first_tile: place.output / TILE_FRAMES,
+            tile_count: self.table.tiles_for(place.output, dest.frame_count()),
+            first_lanes: [place.output % TILE_FRAMES; 2],
+        };
+        pass.run_on_all(frames, dest);
     }
 }
 
+/// The tiles that make some output frames. The first and the last may have lanes that are not wanted.
+#[derive(Clone, Copy)]
 struct Pass<'a> {
     periodic: &'a Periodic,
-    /// Of the first output frame, with the origin counted from the start of a channel.
-    place: Place,
+    /// Where in a channel the turn of the first tile began.
+    origin: i64,
+    first_tile: usize,
+    tile_count: usize,
+    /// The first tile's first lane that is wanted, for each channel of a pair.
+    first_lanes: [usize; 2],
 }
 
 impl VectorKernel for Pass<'_> {
@@ -125,19 +140,28 @@ impl VectorKernel for Pass<'_> {
     }
 
     /// Fetching the weights is the limit for one channel. A whole number of turns later it meets
-    /// the same weights again, so its second half can be the partner of its first.
+    /// the same weights again, so its later tiles can be the partners of its first ones.
     fn run_on_one(&self, source: &[f32], dest: &mut [f32]) {
-        let table = &self.periodic.table;
-        let turn_count = dest.len().div_ceil(2 * table.frames_per_turn());
-        let (first, second) =
-            dest.split_at_mut(dest.len().min(turn_count * table.frames_per_turn()));
-        let (paired, alone) = first.split_at_mut(second.len());
-        let place = table.after(self.place, second.len());
-        if !second.is_empty() {
-            let later = &source[turn_count * table.source_frame_count() as usize..];
-            self.dispatch([source, later], [paired, second]);
+        let (table, [lane, _]) = (&self.periodic.table, self.first_lanes);
+        if self.tile_count <= table.tile_count() {
+            return self.dispatch([source], [dest]);
         }
-        Self { place, ..*self }.dispatch([source], [alone]);
+        let turn_count = self.tile_count.div_ceil(2 * table.tile_count());
+        let pair_count = self.tile_count - turn_count * table.tile_count();
+        let (early, late) = dest.split_at_mut(turn_count * table.frames_per_turn() - lane);
+        let later = &source[turn_count * table.source_frame_count() as usize..];
+        let pairs = Self { tile_count: pair_count, first_lanes: [lane, 0], ..*self };
+        pairs.dispatch([source, later], [early, late]);
+
+        if let tile_count @ 1.. = self.tile_count - 2 * pair_count {
+            let next = self.first_tile + pair_count;
+            let (turn, first_tile) = (next / table.tile_count(), next % table.tile_count());
+            let origin = self.origin + turn as i64 * table.source_frame_count();
+            let done = turn * table.frames_per_turn() + first_tile * TILE_FRAMES
+                - (self.first_tile * TILE_FRAMES + lane);
+            let rest = Self { origin, first_tile, tile_count, first_lanes: [0; 2], ..*self };
+            rest.dispatch([source], [&mut early[done..]]);
+        }
     }
 }
 
@@ -148,53 +172,49 @@ impl Pass<'_> {
         simd: S,
         tile_sum: &T,
         sources: [&[f32]; N],
-        mut dests: [&mut [f32]; N],
+        dests: [&mut [f32]; N],
     ) {
         let table = &*self.periodic.table;
-        let Place { mut origin, output } = self.place;
-        let (mut tile, mut lane) = (output / TILE_FRAMES, output % TILE_FRAMES);
-        let (mut done, frame_count) = (0, dests[0].len());
-        // Adding across lanes is a chain of waits. Put off by a tile, it hides behind that tile.
-        let mut unfinished = None;
-        while done < frame_count {
+        let Self { mut origin, first_tile: mut tile, first_lanes, .. } = *self;
+        // The frames of the tiles so far, wanted or not.
+        let mut made = 0;
+        for _ in 0..self.tile_count {
             let first = (origin + table.first_tap(tile)) as usize;
             let taps =
                 sources.map(|source| &source[first..].as_chunks().0[..table.rows_per_tile()]);
-            let count = (table.frame_count(tile) - lane).min(frame_count - done);
-            let share = Share { lane, count, dest_index: done };
-            let sums = tile_sum.sum(simd, table, tile, taps);
-            if let Some((sums, share)) = unfinished.replace((sums, share)) {
-                share.store(T::totals(simd, sums), &mut dests);
+            let totals = tile_sum.sum(simd, table, tile, taps);
+            for channel in 0..N {
+                store(
+                    totals[channel],
+                    made as isize - first_lanes[channel] as isize,
+                    dests[channel],
+                );
             }
-            (done, tile, lane) = (done + count, tile + 1, 0);
+            (made, tile) = (made + TILE_FRAMES, tile + 1);
             if tile == table.tile_count() {
+                // The next tile overwrites the spare lanes of a turn's last one.
+                made -= tile * TILE_FRAMES - table.frames_per_turn();
                 (tile, origin) = (0, origin + table.source_frame_count());
             }
-        }
-        if let Some((sums, share)) = unfinished {
-            share.store(T::totals(simd, sums), &mut dests);
         }
     }
 }
 
-/// The lanes of a tile that are wanted, and where they go.
-#[derive(Clone, Copy)]
-struct Share {
-    lane: usize,
-    count: usize,
-    dest_index: usize,
+/// Writes those lanes that fall within `dest`, if the first lies at `index`.
+#[inline(always)]
+fn store<S: Simd>(values: f32x8<S>, index: isize, dest: &mut [f32]) {
+    match dest.get_mut(index as usize..).and_then(<[f32]>::first_chunk_mut) {
+        Some(dest) => values.store_array(dest),
+        None => store_some(&values.to_array(), index, dest),
+    }
 }
 
-impl Share {
-    #[inline(always)]
-    fn store<S: Simd, const N: usize>(self, values: [f32x8<S>; N], dests: &mut [&mut [f32]; N]) {
-        for (dest, values) in dests.iter_mut().zip(values) {
-            let dest = &mut dest[self.dest_index..];
-            match dest.first_chunk_mut() {
-                // Spare lanes are overwritten by the next tile.
-                Some(dest) if self.lane == 0 => values.store_array(dest),
-                _ => copy_lanes(&values.to_array()[self.lane..][..self.count], dest),
-            }
+#[cold]
+#[inline(never)]
+fn store_some(values: &[f32; TILE_FRAMES], index: isize, dest: &mut [f32]) {
+    for (index, &value) in (index..).zip(values) {
+        if let Some(dest) = dest.get_mut(index as usize) {
+            *dest = value;
         }
     }
 }

@@ -91,9 +91,13 @@ impl Sampler {
         let mut slack = fixed_ratio.as_ref().map_or(Periodic::overread(1), FixedRatio::overread);
         let mut decimated = None;
         if let Some(ladder) = method.ladder()
-            && let octaves @ 1.. = ladder.octaves(max_step)
+            && let octaves @ 1.. = method.octaves(max_step)
         {
-            let window = Window::new(channel_count, ladder.max_decimated_reach(), slack, MIN_SPAN);
+            let reach = match (&method, &route) {
+                (Method::Single(..), Some(route)) => route.table.reach(),
+                _ => ladder.max_decimated_reach(),
+            };
+            let window = Window::new(channel_count, reach, slack, MIN_SPAN);
             decimated = Some(Decimated { window, octaves: 0 });
             slack = slack.max(Periodic::overread(1 << octaves));
         }
@@ -330,7 +334,7 @@ fn kernel<'a>(
 /// The fixed-ratio tables for what is left of `step` after decimation.
 fn find_fixed_ratio(method: &Method, position: Rational, step: TimelineRate) -> Option<FixedRatio> {
     let ladder = method.ladder()?;
-    let octaves = ladder.octaves(step.to_f64());
+    let octaves = method.octaves(step.to_f64());
     let walk = Cursor::new(position, step).walk().decimated(octaves);
     let step = step.checked_mul(TimelineRate::new(1, 1 << octaves)?)?;
     match octaves {

@@ -1,6 +1,6 @@
 //! What the vector kernels share.
 
-use fearless_simd::{Simd, SimdBase};
+use fearless_simd::{Simd, SimdBase, f32x8};
 use stream_core::SamplesMut;
 
 use super::frames::Frames;
@@ -36,6 +36,14 @@ pub(super) struct Aligned<T>(pub(super) T);
 pub(super) fn add_pairs<S: Simd, V: SimdBase<S>>(a: V, b: V) -> V {
     let (even, odd) = a.deinterleave(b);
     even + odd
+}
+
+/// Like [`add_pairs`], but for each half of the vectors by itself.
+#[inline(always)]
+pub(super) fn add_pairs_in_halves<S: Simd>(simd: S, a: f32x8<S>, b: f32x8<S>) -> f32x8<S> {
+    let (a, b) = (a.to_array(), b.to_array());
+    f32x8::load_array(simd, [a[0], a[2], b[0], b[2], a[4], a[6], b[4], b[6]])
+        + f32x8::load_array(simd, [a[1], a[3], b[1], b[3], a[5], a[7], b[5], b[7]])
 }
 
 /// Copies part of a vector to the start of `dest`. It is out of line to keep kernels' loops tight.

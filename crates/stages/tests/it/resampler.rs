@@ -14,12 +14,14 @@ const QUALITIES: [Quality; 5] =
 
 /// A pair for each kernel: periodic up and down, folded, interpolated up and down, and decimated
 /// into each of those.
-const RATE_PAIRS: [(u32, u32); 8] = [
+const RATE_PAIRS: [(u32, u32); 10] = [
     (44_100, 48_000),
     (48_000, 44_100),
     (96_000, 48_000),
     (8_000, 44_101),
     (48_005, 48_000),
+    (48_000, 16_000),
+    (44_100, 16_000),
     (192_000, 8_000),
     (44_100, 8_000),
     (96_001, 11_025),

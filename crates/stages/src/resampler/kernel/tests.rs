@@ -5,7 +5,8 @@ use timeline_core::{Rational, TimelineRate};
 
 use super::*;
 use crate::resampler::cursor::Cursor;
-use crate::resampler::low_pass::{Grade, LowPass, Recipe};
+use crate::resampler::half_band::HalfBand;
+use crate::resampler::low_pass::{FilterSpec, Grade, LowPass};
 use crate::simd::VectorLevel;
 
 const FRAME_COUNT: usize = 301;
@@ -66,7 +67,7 @@ fn interpolated_kernels_match_the_reference() {
         for step in [(10_007, 10_009), (27_183, 10_000)] {
             let cursor = cursor((-37, 7), step);
             let step = cursor.step().to_f64();
-            let low_pass = Recipe { grade, roomy: false }.low_pass(step, step);
+            let low_pass = FilterSpec { grade, roomy: false }.low_pass(step, step);
             let low_pass = low_pass.padded_to(InterpolatedTable::TAP_MULTIPLE);
             let table = InterpolatedTable::new(low_pass, grade);
             check(low_pass, cursor, tolerance, |frames, walk, dest| {
@@ -91,12 +92,47 @@ fn fixed_ratio_kernels_match_the_reference() {
     for (grade, tolerance) in GRADES {
         let blended = if grade == Grade::Best { &[][..] } else { &blended };
         for &(cursor, roomy) in on_a_table.iter().chain(blended) {
-            let (recipe, step) = (Recipe { grade, roomy }, cursor.step());
-            let tables = FixedRatio::new(recipe, step, cursor.walk()).unwrap();
-            let low_pass = recipe.low_pass(step.to_f64(), step.to_f64());
+            let (spec, step) = (FilterSpec { grade, roomy }, cursor.step());
+            let tables = FixedRatio::new(spec, step, cursor.walk()).unwrap();
+            let low_pass = spec.low_pass(step.to_f64(), step.to_f64());
             check(low_pass, cursor, tolerance, |frames, walk, dest| {
                 assert!(tables.render(frames, walk, dest), "the tables should fit");
             });
+        }
+    }
+}
+
+#[test]
+fn the_half_band_kernel_matches_the_reference() {
+    let tables = FixedRatio::HalfBand(HalfBand::new());
+    check(LowPass::half_band(), cursor((-3, 1), (2, 1)), 1e-6, |frames, walk, dest| {
+        assert!(tables.render(frames, walk, dest), "the tables should fit");
+    });
+}
+
+#[test]
+fn a_lone_channel_has_the_bits_of_a_pair_from_any_lane_and_for_any_length() {
+    let mut rng = fastrand::Rng::with_seed(2);
+    let noise: Vec<f32> = (0..3_000).map(|_| rng.f32() - 0.5).collect();
+    let source = AudioBuffer::from_channels(&[&noise; 3]);
+    for step in [(147, 160), (160, 147), (3, 2), (7, 5), (1, 3)] {
+        let cursor = cursor((0, 1), step);
+        let spec = FilterSpec { grade: Grade::High, roomy: false };
+        let tables = FixedRatio::new(spec, cursor.step(), cursor.walk()).unwrap();
+        let render = |first: usize, frame_count: usize| {
+            let mut dest = AudioBuffer::new(3, frame_count);
+            let (frames, walk) = (Frames::new(source.slice(..), -300), cursor.walk().skip(first));
+            assert!(tables.render(frames, walk, dest.slice_mut(..)));
+            dest
+        };
+        let whole = render(0, 1_200);
+        for _ in 0..200 {
+            let longest = rng.usize(1..700);
+            let (first, frame_count) = (rng.usize(..500), rng.usize(..=longest));
+            let (part, expected) = (render(first, frame_count), &whole.channel(0)[first..]);
+            for channel in part.slice(..).channels() {
+                assert_eq!(channel, &expected[..frame_count], "{step:?}, from frame {first}");
+            }
         }
     }
 }

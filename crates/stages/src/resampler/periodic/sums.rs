@@ -3,20 +3,28 @@
 use fearless_simd::{Simd, SimdBase, SimdFloat, SimdNarrow, SimdSplit, SimdWiden};
 use fearless_simd::{f32x4, f32x8, f32x16, f64x8};
 
-use super::table::{PeriodicTable, ROW_TAPS, Row};
-use crate::resampler::vector::{Aligned, add_pairs};
+use super::table::{PolyphaseTable, ROW_TAPS, Row};
+use crate::resampler::vector::{Aligned, add_pairs, add_pairs_in_halves};
 
 /// For each of `N` channels, the source frames under each row of a tile.
 type Taps<'a, const N: usize> = [&'a [[f32; ROW_TAPS]]; N];
 
 pub(super) trait TileSum<S: Simd, const N: usize> {
-    /// For each channel, four partial sums for each of the tile's frames.
-    type Sums;
-
-    fn sum(&self, simd: S, table: &PeriodicTable, tile: usize, taps: Taps<'_, N>) -> Self::Sums;
-
     /// For each channel, the tile's frames.
-    fn totals(simd: S, sums: Self::Sums) -> [f32x8<S>; N];
+    fn sum(&self, simd: S, table: &PolyphaseTable, tile: usize, taps: Taps<'_, N>)
+    -> [f32x8<S>; N];
+}
+
+/// For each channel, adds up the four partial sums of each of a tile's frames.
+#[inline(always)]
+fn totals<S: Simd, const N: usize>(simd: S, sums: [[f32x16<S>; 2]; N]) -> [f32x8<S>; N] {
+    let mut totals = [f32x8::splat(simd, 0.0); N];
+    for (total, [low, high]) in totals.iter_mut().zip(sums) {
+        let ((a, b), (c, d)) = (low.split(), high.split());
+        let (low, high) = (add_pairs_in_halves(simd, a, b), add_pairs_in_halves(simd, c, d));
+        *total = add_pairs_in_halves(simd, low, high);
+    }
+    totals
 }
 
 /// Partial sums in `f32`, to which rows are added in pairs.
@@ -72,10 +80,14 @@ fn load<S: Simd>(simd: S, Aligned(row): &Row<f32>) -> [f32x16<S>; 2] {
 pub(super) struct Plain;
 
 impl<S: Simd, const N: usize> TileSum<S, N> for Plain {
-    type Sums = [[f32x16<S>; 2]; N];
-
     #[inline(always)]
-    fn sum(&self, simd: S, table: &PeriodicTable, tile: usize, taps: Taps<'_, N>) -> Self::Sums {
+    fn sum(
+        &self,
+        simd: S,
+        table: &PolyphaseTable,
+        tile: usize,
+        taps: Taps<'_, N>,
+    ) -> [f32x8<S>; N] {
         let mut sums = RowPairs::new(simd);
         let (pairs, rest) = table.rows(tile).as_chunks::<2>();
         let paired_taps = taps.map(|taps| &taps.as_chunks::<2>().0[..pairs.len()]);
@@ -92,29 +104,25 @@ impl<S: Simd, const N: usize> TileSum<S, N> for Plain {
         if let [last] = rest {
             sums.add(0, load(simd, last), taps.map(|taps| &taps[2 * pairs.len()]));
         }
-        sums.finish()
-    }
-
-    #[inline(always)]
-    fn totals(simd: S, sums: Self::Sums) -> [f32x8<S>; N] {
-        let ([a, b], [c, d]) = (sums[0], sums[N - 1]);
-        let mut totals = [f32x8::splat(simd, 0.0); N];
-        (totals[0], totals[N - 1]) = add_pairs(add_pairs(a, b), add_pairs(c, d)).split();
-        totals
+        totals(simd, sums.finish())
     }
 }
 
 /// Weights that lie `amount` of the way to those of the `next` table.
 pub(super) struct Blended<'a> {
-    pub(super) next: &'a PeriodicTable,
+    pub(super) next: &'a PolyphaseTable,
     pub(super) amount: f32,
 }
 
 impl<S: Simd, const N: usize> TileSum<S, N> for Blended<'_> {
-    type Sums = [[f32x16<S>; 2]; N];
-
     #[inline(always)]
-    fn sum(&self, simd: S, table: &PeriodicTable, tile: usize, taps: Taps<'_, N>) -> Self::Sums {
+    fn sum(
+        &self,
+        simd: S,
+        table: &PolyphaseTable,
+        tile: usize,
+        taps: Taps<'_, N>,
+    ) -> [f32x8<S>; N] {
         let mut sums = RowPairs::new(simd);
         for (index, (row, next)) in table.rows(tile).iter().zip(self.next.rows(tile)).enumerate() {
             let ([a, b], [next_a, next_b]) = (load(simd, row), load(simd, next));
@@ -122,12 +130,7 @@ impl<S: Simd, const N: usize> TileSum<S, N> for Blended<'_> {
                 [(next_a - a).mul_add(self.amount, a), (next_b - b).mul_add(self.amount, b)];
             sums.add(0, weights, taps.map(|taps| &taps[index]));
         }
-        sums.sums[0]
-    }
-
-    #[inline(always)]
-    fn totals(simd: S, sums: Self::Sums) -> [f32x8<S>; N] {
-        Plain::totals(simd, sums)
+        totals(simd, sums.sums[0])
     }
 }
 
@@ -136,10 +139,14 @@ impl<S: Simd, const N: usize> TileSum<S, N> for Blended<'_> {
 pub(super) struct Precise;
 
 impl<S: Simd, const N: usize> TileSum<S, N> for Precise {
-    type Sums = [[f64x8<S>; 4]; N];
-
     #[inline(always)]
-    fn sum(&self, simd: S, table: &PeriodicTable, tile: usize, taps: Taps<'_, N>) -> Self::Sums {
+    fn sum(
+        &self,
+        simd: S,
+        table: &PolyphaseTable,
+        tile: usize,
+        taps: Taps<'_, N>,
+    ) -> [f32x8<S>; N] {
         let (rows, centre) = (table.rows(tile), table.centre_rows(tile));
         let tail = (rows.len() - centre.len()) / 2;
         let mut tails = RowPairs::new(simd);
@@ -167,14 +174,11 @@ impl<S: Simd, const N: usize> TileSum<S, N> for Precise {
             let ((a, b), (c, d)) = (low.widen(), high.widen());
             *sums = [sums[0] + a, sums[1] + b, sums[2] + c, sums[3] + d];
         }
-        sums
-    }
 
-    #[inline(always)]
-    fn totals(simd: S, sums: Self::Sums) -> [f32x8<S>; N] {
         let mut totals = [f32x8::splat(simd, 0.0); N];
         for (total, &[a, b, c, d]) in totals.iter_mut().zip(&sums) {
             let (low, high) = add_pairs(add_pairs(a, b), add_pairs(c, d)).split();
+            let (low, high) = low.deinterleave(high);
             *total = low.narrow(high);
         }
         totals

@@ -1,4 +1,4 @@
-//! The weights of the periodic kernel, in the layout that its parent module draws.
+//! The weights of the polyphase kernel, in the layout that its parent module draws.
 
 use timeline_core::TimelineRate;
 
@@ -28,7 +28,7 @@ pub(in crate::resampler) struct Place {
 
 /// The weights for a whole number of periods.
 #[derive(Debug)]
-pub(super) struct PeriodicTable {
+pub(super) struct PolyphaseTable {
     pub(super) step: TimelineRate,
     period_count: i64,
     /// The frame of a period whose phase is `1 / L`.
@@ -43,7 +43,7 @@ pub(super) struct PeriodicTable {
     centre_rows: Vec<Row<f64>>,
 }
 
-impl PeriodicTable {
+impl PolyphaseTable {
     /// Output frame `i` lies at `(i M + sub_phase) / L`. The sub-phase, from 0 to 1, has no effect
     /// on the layout.
     pub(super) fn new(
@@ -53,9 +53,10 @@ impl PeriodicTable {
         precise: bool,
     ) -> Self {
         let (m, l) = (step.numerator() as usize, step.denominator() as usize);
-        // The last tile may have lanes to spare. With enough periods they are under 2% of all.
+        // The last tile may have lanes to spare. With enough periods they are under 4% of all. More
+        // periods would make a larger table, and a turn too long to come round within a block.
         let spare = |frame_count: usize| frame_count.next_multiple_of(TILE_FRAMES) - frame_count;
-        let period_count = (1..TILE_FRAMES).find(|count| 50 * spare(count * l) <= count * l);
+        let period_count = (1..TILE_FRAMES).find(|count| 25 * spare(count * l) <= count * l);
         let period_count = period_count.unwrap_or(TILE_FRAMES);
         let tile_count = (period_count * l).div_ceil(TILE_FRAMES);
 
@@ -84,7 +85,8 @@ impl PeriodicTable {
                 let distance = first_tap * l as i64 - ((first_frame + lane) * m) as i64;
                 low_pass.weigh((distance as f64 - sub_phase) / l as f64, &mut weights);
                 for (Aligned(row), weights) in rows.iter_mut().zip(weights.chunks(ROW_TAPS)) {
-                    row[lane * ROW_TAPS..][..ROW_TAPS].copy_from_slice(weights);
+                    row[(lane % 4 * 2 + lane / 4) * ROW_TAPS..][..ROW_TAPS]
+                        .copy_from_slice(weights);
                 }
             }
             table.first_taps.push(first_tap);
@@ -98,20 +100,31 @@ impl PeriodicTable {
     #[inline]
     pub(super) fn place(&self, frame: i64, phase: i64) -> Place {
         let (m, l) = (self.step.numerator() as i64, self.step.denominator() as i64);
-        let in_period = (phase * self.unit_phase_frame).rem_euclid(l);
-        let period_start = frame + (phase - in_period * m) / l;
-        let period = period_start.div_euclid(m).rem_euclid(self.period_count);
+        // Divisions are a large part of what a short block costs, so each is left out if it can be.
+        let (in_period, period_start) = match (l, phase) {
+            (1, _) | (_, 0) => (0, frame + phase),
+            _ => {
+                let in_period = (phase * self.unit_phase_frame).rem_euclid(l);
+                (in_period, frame - (in_period * m - phase) / l)
+            }
+        };
+        let period = match self.period_count {
+            1 => 0,
+            period_count => period_start.div_euclid(m).rem_euclid(period_count),
+        };
         Place { origin: period_start - period * m, output: (period * l + in_period) as usize }
     }
 
-    /// The place `frame_count` output frames after `place`.
-    pub(super) fn after(&self, place: Place, frame_count: usize) -> Place {
-        let output = place.output + frame_count;
-        let origin = place.origin + (output / self.frame_count) as i64 * self.source_frame_count();
-        Place { origin, output: output % self.frame_count }
+    /// How many tiles it takes to make `frame_count` frames, from a turn's frame `first` on.
+    #[inline]
+    pub(super) fn tiles_for(&self, first: usize, frame_count: usize) -> usize {
+        let Some(last) = frame_count.checked_sub(1).map(|count| first + count) else { return 0 };
+        let (turn, in_turn) = (last / self.frame_count, last % self.frame_count);
+        turn * self.tile_count() + in_turn / TILE_FRAMES + 1 - first / TILE_FRAMES
     }
 
     /// How many output frames one turn through the table makes.
+    #[inline(always)]
     pub(super) fn frames_per_turn(&self) -> usize {
         self.frame_count
     }
@@ -125,12 +138,6 @@ impl PeriodicTable {
     #[inline(always)]
     pub(super) fn tile_count(&self) -> usize {
         self.first_taps.len()
-    }
-
-    /// How many of a tile's lanes are in use.
-    #[inline(always)]
-    pub(super) fn frame_count(&self, tile: usize) -> usize {
-        TILE_FRAMES.min(self.frame_count - tile * TILE_FRAMES)
     }
 
     #[inline(always)]

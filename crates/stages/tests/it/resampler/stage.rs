@@ -114,7 +114,13 @@ fn runs_on_different_grids_sound_as_each_would_alone() {
     };
     let packets = [(0.0, burst(160)), (160.25, burst(170)), (330.875, burst(150))];
     for quality in [Quality::SampleAndHold, Quality::Linear, Quality::High, Quality::Best] {
-        for (from, to) in [(44_100, 48_000), (48_000, 48_000), (48_005, 48_000), (44_100, 8_000)] {
+        for (from, to) in [
+            (44_100, 48_000),
+            (48_000, 48_000),
+            (48_005, 48_000),
+            (48_000, 16_000),
+            (44_100, 8_000),
+        ] {
             let render =
                 |packets| pull(stage(producer(from, packets), to, quality), -200..700, 256);
             let alone: Vec<Clip> = packets.chunks(1).map(render).collect();
@@ -132,7 +138,13 @@ fn runs_on_different_grids_sound_as_each_would_alone() {
 #[test]
 fn a_tone_placed_at_frame_100_25_is_there() {
     for quality in [Quality::Linear, Quality::Fast, Quality::High, Quality::Best] {
-        for (from, to) in [(48_000, 48_000), (44_100, 48_000), (96_000, 48_000), (96_000, 8_000)] {
+        for (from, to) in [
+            (48_000, 48_000),
+            (44_100, 48_000),
+            (96_000, 48_000),
+            (48_000, 16_000),
+            (96_000, 8_000),
+        ] {
             let tone = vec![Tone::new(100.0, from.into()).samples(from as usize / 8)];
             let output = pull(stage(producer(from, &[(100.25, tone)]), to, quality), 0..800, 256);
             let fit = SineFit::at_frames(&output[0][300..], 100.0, to.into(), |index| {

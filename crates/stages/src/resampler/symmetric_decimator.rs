@@ -1,4 +1,4 @@
-//! The kernel for a whole step from 2 to 4 on whole frames, such as 96 to 48 kHz.
+//! The symmetric decimator: the kernel for a whole step from 2 to 4 on whole frames, such as 96 to 48 kHz.
 //!
 //! Every output frame then has the same weights, and they are symmetric. Adding each frame to its
 //! mirror image first halves the multiplications. The source is dealt into one strand for each
@@ -49,7 +49,7 @@ struct Comb {
 
 /// One half of a filter, as combs.
 #[derive(Debug)]
-pub(super) struct FoldedTable {
+pub(super) struct SymmetricDecimator {
     step: usize,
     /// How many places of a strand lie before the first output frame's centre.
     depth: usize,
@@ -61,7 +61,7 @@ pub(super) struct FoldedTable {
     combs: Vec<Comb>,
 }
 
-impl FoldedTable {
+impl SymmetricDecimator {
     /// `None` if this kernel cannot take the step or a filter that long.
     pub(super) fn new(low_pass: LowPass, step: usize, precise: bool) -> Option<Self> {
         let reach = low_pass.half_width() - 1;
