@@ -16,6 +16,9 @@ pub const DEFAULT: Make = |scene, clips| boxed(Engine::builder(), scene, clips, 
 /// At its `fast` quality.
 pub const FAST: Make =
     |scene, clips| boxed(Engine::builder().quality(Quality::Fast), scene, clips, Into::into);
+/// With no clip cache.
+pub const UNCACHED: Make =
+    |scene, clips| boxed(Engine::builder().cache_budget(0), scene, clips, Into::into);
 /// With clips that it can only ask for a few frames at a time, as it does a streamed file.
 pub const STREAMED: Make =
     |scene, clips| boxed(Engine::builder(), scene, clips, |clip| Streamed(clip).into());

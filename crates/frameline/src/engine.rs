@@ -32,7 +32,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use stages::gain::Ramp;
 use stages::meter::Levels;
-use stages::mixer::Capacity;
+use stages::mixer::{Capacity, ClipCache};
 use stages::resampler::Quality;
 use stream_core::Format;
 use timeline_core::Seconds;
@@ -71,6 +71,7 @@ struct Shared {
     format: Format,
     quality: Quality,
     capacity: Capacity,
+    clips: ClipCache,
     /// Whether the mix may wait for the disk.
     #[cfg_attr(not(feature = "file"), expect(dead_code, reason = "only files are waited for"))]
     is_offline: bool,

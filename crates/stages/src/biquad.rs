@@ -2,11 +2,13 @@
 
 mod design;
 mod handle;
+mod state_space;
 
 use stream_core::{ChannelLayout, Decibels, Effect, FilterTiming, Format, SamplesMut, StreamError};
 
-use design::{Design, Shape, Taps};
+use design::{Design, Shape};
 pub use handle::BiquadHandle;
+use state_space::{GROUP, State, StateSpace};
 
 /// A change takes 20 ms: a cycle of the lowest bass, so that it is not heard as a thump.
 const GLIDES_PER_SECOND: u32 = 50;
@@ -49,8 +51,11 @@ pub struct Biquad {
     glide_frame_count: u32,
     ring_out_frame_count: usize,
     frames_since_flush: usize,
-    /// The two integrators of each channel.
-    states: Vec<[f64; 2]>,
+    /// The target's design, for groups of frames.
+    steady: StateSpace,
+    /// The frames of a group that have been given out, but are not in the integrators yet.
+    pending_count: usize,
+    states: Vec<State>,
 }
 
 impl Biquad {
@@ -101,12 +106,17 @@ impl Biquad {
             glide_frame_count: 0,
             ring_out_frame_count: 0,
             frames_since_flush: 0,
+            steady: StateSpace::default(),
+            pending_count: 0,
             states: Vec::new(),
         }
     }
 
     fn follow_handle(&mut self) {
         if let Some(settings) = self.handle.take_change() {
+            let (taps, pending_count) =
+                (self.design.taps(), std::mem::take(&mut self.pending_count));
+            self.states.iter_mut().for_each(|state| state.catch_up(taps, pending_count));
             self.target = Design::new(self.shape, settings, self.rate);
             self.glide_frame_count = self.rate / GLIDES_PER_SECOND;
             let ring_out = self.target.ring_out_frame_count();
@@ -117,26 +127,32 @@ impl Biquad {
     fn end_glide(&mut self) {
         (self.design, self.glide_frame_count) = (self.target, 0);
         self.ring_out_frame_count = self.target.ring_out_frame_count();
+        self.steady = StateSpace::new(self.target.taps());
     }
 
-    /// The taps for the next frames, and for how many of them they hold.
-    fn next_taps(&mut self) -> (Taps, usize) {
+    /// Filters one frame, with the design a step nearer to its target.
+    fn tick(&mut self, mut frame: SamplesMut<'_>) {
         match self.glide_frame_count {
-            0 => return (self.design.taps(), usize::MAX),
+            0 => {}
             1 => self.end_glide(),
             left => {
                 self.design = self.design.toward(self.target, 1.0 / f64::from(left));
                 self.glide_frame_count -= 1;
             }
         }
-        (self.design.taps(), 1)
+        let taps = self.design.taps();
+        for (sample, state) in frame.channels_mut().flatten().zip(&mut self.states) {
+            *sample = taps.tick(*sample, &mut state.integrators);
+        }
     }
 
     /// Also clears the NaN that a bad sample would leave for ever.
     fn flush(&mut self) {
-        for state in &mut self.states {
-            if !(FLUSH_LEVEL..f64::INFINITY).contains(&(state[0].abs() + state[1].abs())) {
-                *state = [0.0; 2];
+        for State { integrators, .. } in &mut self.states {
+            if !(FLUSH_LEVEL..f64::INFINITY)
+                .contains(&(integrators[0].abs() + integrators[1].abs()))
+            {
+                *integrators = [0.0; 2];
             }
         }
         self.frames_since_flush = 0;
@@ -152,7 +168,7 @@ impl Effect for Biquad {
     fn prepare(&mut self, format: Format, _: usize) -> Result<(), StreamError> {
         self.rate = format.rate();
         self.handle.set_rate(self.rate);
-        self.states = vec![[0.0; 2]; format.channel_count()];
+        self.states = vec![State::default(); format.channel_count()];
         self.reset();
         Ok(())
     }
@@ -161,11 +177,16 @@ impl Effect for Biquad {
         self.follow_handle();
         let mut start = 0;
         while start < samples.frame_count() {
-            let (taps, steady_frame_count) = self.next_taps();
-            let frame_count = (samples.frame_count() - start)
-                .min(steady_frame_count)
-                .min(FLUSH_FRAME_COUNT - self.frames_since_flush);
-            taps.run(samples.slice_mut(start..start + frame_count), &mut self.states);
+            // After a glide it goes frame by frame to where a group begins.
+            let is_steady = self.glide_frame_count == 0
+                && self.frames_since_flush % GROUP == self.pending_count;
+            let room = if is_steady { FLUSH_FRAME_COUNT - self.frames_since_flush } else { 1 };
+            let frame_count = room.min(samples.frame_count() - start);
+            let part = samples.slice_mut(start..start + frame_count);
+            match is_steady {
+                true => self.steady.run(part, &mut self.states, &mut self.pending_count),
+                false => self.tick(part),
+            }
             start += frame_count;
             self.frames_since_flush += frame_count;
             if self.frames_since_flush == FLUSH_FRAME_COUNT {
@@ -176,9 +197,11 @@ impl Effect for Biquad {
 
     fn reset(&mut self) {
         self.follow_handle();
-        self.end_glide();
-        self.states.fill([0.0; 2]);
-        self.frames_since_flush = 0;
+        if self.glide_frame_count > 0 {
+            self.end_glide();
+        }
+        self.states.fill(State::default());
+        (self.frames_since_flush, self.pending_count) = (0, 0);
     }
 
     fn timing(&self) -> FilterTiming {

@@ -200,6 +200,10 @@ impl PipelineStage for EffectStage {
         self.feed.end_frame()
     }
 
+    fn needs_timeline(&self) -> bool {
+        false
+    }
+
     fn look_ahead(&self) -> Duration {
         Seconds::from_frames(self.feed.look_ahead_frame_count(), self.format.rate()).to_duration()
     }

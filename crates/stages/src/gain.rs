@@ -6,6 +6,7 @@ mod filter;
 
 use timeline_core::Seconds;
 
+use envelope::FrameRamp;
 pub use filter::{Gain, GainHandle};
 
 /// How a gain gets to its new value. Every ramp ends exactly on its target.
@@ -60,6 +61,10 @@ impl Ramp {
     #[must_use]
     pub fn with_duration(self, duration: impl Into<Seconds>) -> Self {
         Self::new(duration.into(), self.curve)
+    }
+
+    pub(crate) fn in_frames(self, rate: u32) -> FrameRamp {
+        FrameRamp::new(self.duration, self.curve, rate)
     }
 
     fn new(duration: Seconds, curve: Curve) -> Self {

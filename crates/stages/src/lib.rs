@@ -37,6 +37,7 @@ mod scale;
 #[cfg(feature = "silence-padding")]
 pub mod silence_padding;
 #[cfg(any(
+    feature = "biquad",
     feature = "channel-map",
     feature = "convolver",
     feature = "gain",

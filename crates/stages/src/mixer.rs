@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! source --> resample --> gain, mute, fades --> channel matrix, pan --+
-//! source --> ...               (one edge for each source)           --+--> sum
+//! source --> ...               (one voice for each source)          --+--> sum
 //! ```
 //!
 //! A [`Mixer`] is changed between reads through its own methods, or from another thread through a
@@ -28,39 +28,46 @@
 
 mod bus;
 mod change;
+mod clip_cache;
+mod command;
 mod control;
-mod desk;
+mod controller;
 mod drift;
-mod edge;
 mod error;
 mod handle;
+mod job;
 mod options;
 mod pools;
 mod remote;
-mod roster;
 mod schedule;
 mod speed;
 mod stage;
+mod voice;
+mod voice_list;
 
 use std::fmt;
 
 use stream_core::{Decibels, Format, ReadableStream};
 use timeline_core::ClockId;
 
-use self::bus::{Bus, Scratch, Setting};
+use self::bus::{Bus, Scratch};
 pub use self::change::{Change, When};
+#[cfg(feature = "player")]
+pub use self::clip_cache::ClipCache;
+use self::command::Command;
 pub use self::control::GainControl;
-use self::desk::Desk;
+use self::controller::Controller;
 pub use self::drift::DriftStatus;
 pub use self::error::{AddError, MixerError};
 pub use self::handle::{FinishedSource, SourceHandle, SourceState};
+use self::job::MixerInfo;
 pub use self::options::SourceOptions;
 use self::pools::Pools;
 use self::remote::Link;
 pub use self::remote::{Capacity, MixerRemote};
-use self::roster::Roster;
 use self::schedule::Schedule;
 pub use self::speed::Speed;
+use self::voice_list::VoiceList;
 use crate::gain::Ramp;
 
 /// A stage that sums its sources, in the order in which they were added.
@@ -76,10 +83,10 @@ use crate::gain::Ramp;
 /// steers its resampler to [follow the drift](SourceHandle::drift). For that, each job's context needs
 /// snapshots of both clocks.
 pub struct Mixer {
-    desk: Desk,
+    controller: Controller,
     link: Option<Link>,
-    setting: Setting,
-    roster: Roster,
+    info: MixerInfo,
+    voices: VoiceList,
     schedule: Schedule,
     bus: Bus,
     scratch: Scratch,
@@ -87,8 +94,8 @@ pub struct Mixer {
     /// The first frame that has been neither mixed nor skipped. `None` before the first read, and
     /// after a reset.
     cursor: Option<i64>,
-    /// Whether the stream has been reset since the last read, so that a new timeline is a jump.
-    was_reset: bool,
+    /// Where the stream was reset, if that was since the last read. A new timeline is then a jump.
+    reset_frame: Option<i64>,
     /// Late commands that the job's metrics have not heard of yet.
     late_count: u64,
 }
@@ -96,31 +103,31 @@ pub struct Mixer {
 impl Mixer {
     /// An empty mixer that takes any number of sources.
     pub fn new(format: Format) -> Self {
-        Self::with_desk(Desk::new(format, Capacity::UNLIMITED))
+        Self::with_controller(Controller::new(format, Capacity::UNLIMITED))
     }
 
     /// An empty mixer for an audio thread, and the remote that controls it from another.
     pub fn with_remote(format: Format, capacity: Capacity) -> (Self, MixerRemote) {
-        let mut mixer = Self::with_desk(Desk::new(format, capacity));
-        let (remote, link) = remote::connect(mixer.desk.clone(), capacity);
+        let mut mixer = Self::with_controller(Controller::new(format, capacity));
+        let (remote, link) = remote::connect(mixer.controller.clone(), capacity);
         mixer.link = Some(link);
-        mixer.roster.make_room(capacity.source_count());
-        mixer.schedule.make_room(capacity.command_count());
+        mixer.voices.make_room(capacity.source_count());
+        mixer.schedule.make_room(capacity.command_room());
         (mixer, remote)
     }
 
-    fn with_desk(desk: Desk) -> Self {
+    fn with_controller(controller: Controller) -> Self {
         Self {
             link: None,
-            setting: Setting::new(desk.format()),
-            roster: Roster::default(),
+            info: MixerInfo::new(controller.format()),
+            voices: VoiceList::default(),
             schedule: Schedule::default(),
-            bus: Bus::new(desk.format()),
+            bus: Bus::new(controller.format()),
             scratch: Scratch::new(),
-            pools: Pools::new(desk.format()),
-            desk,
+            pools: Pools::new(controller.format()),
+            controller,
             cursor: None,
-            was_reset: false,
+            reset_frame: None,
             late_count: 0,
         }
     }
@@ -128,7 +135,7 @@ impl Mixer {
     /// Runs on `clock`, not on the reader's (rule T5).
     #[must_use]
     pub fn with_clock(mut self, clock: ClockId) -> Self {
-        self.setting.clock = Some(clock);
+        self.info.clock = Some(clock);
         self
     }
 
@@ -142,10 +149,10 @@ impl Mixer {
         source: impl Into<ReadableStream>,
         options: SourceOptions,
     ) -> Result<SourceHandle, AddError> {
-        let edge = self.desk.admit(source.into(), options, &self.setting.timeline)?;
-        let handle = edge.handle();
-        self.roster.make_room(self.desk.source_count());
-        self.receive_edge(edge);
+        let voice = self.controller.admit(source.into(), options, self.info.timeline())?;
+        let handle = voice.handle();
+        self.voices.make_room(self.controller.source_count());
+        self.receive_voice(voice);
         Ok(handle)
     }
 
@@ -154,23 +161,23 @@ impl Mixer {
     /// # Errors
     /// If it is not in this mixer.
     pub fn remove(&mut self, source: &SourceHandle) -> Result<ReadableStream, MixerError> {
-        let mut edge = self.roster.take_any(source.id()).ok_or(MixerError::UnknownSource)?;
-        edge.finish(self.next_frame(), &self.setting);
-        self.cancel_commands(&mut edge);
+        let mut voice = self.voices.take_any(source.id()).ok_or(MixerError::UnknownSource)?;
+        voice.finish(self.next_frame(), &self.info);
+        self.schedule.cancel_for(&mut voice);
         self.sweep_commands();
-        Ok(self.desk.dismiss(edge).source)
+        Ok(self.controller.dismiss(voice).source)
     }
 
     /// Takes out a source that has ended, been stopped or failed, oldest first.
     ///
     /// If the mixer has a remote, they go to that instead.
     pub fn take_finished(&mut self) -> Option<FinishedSource> {
-        Some(self.desk.dismiss(self.roster.take_finished()?))
+        Some(self.controller.dismiss(self.voices.take_finished()?))
     }
 
     /// The number of sources, including finished ones that have not been taken out.
     pub fn source_count(&self) -> usize {
-        self.desk.source_count()
+        self.controller.source_count()
     }
 
     /// Makes a change to a source, now or at an exact time.
@@ -184,9 +191,9 @@ impl Mixer {
         when: impl Into<When>,
         change: Change,
     ) -> Result<(), MixerError> {
-        let command = self.desk.order_change(source, when.into(), change)?;
-        self.schedule.make_room(self.desk.command_count());
-        self.receive_command(command);
+        self.free_spent_commands();
+        let command = self.controller.order_change(source, when.into(), change)?;
+        self.send(command);
         Ok(())
     }
 
@@ -195,7 +202,7 @@ impl Mixer {
     /// # Errors
     /// If the gain is out of range, or the mixer has [too many](GainControl::MAX_COUNT).
     pub fn add_gain_control(&mut self, gain: Decibels) -> Result<GainControl, MixerError> {
-        let control = self.desk.new_control()?;
+        let control = self.controller.new_control()?;
         self.set_gain_control(&control, When::Now, gain, Ramp::STEP)?;
         Ok(control)
     }
@@ -212,9 +219,9 @@ impl Mixer {
         gain: Decibels,
         ramp: Ramp,
     ) -> Result<(), MixerError> {
-        let command = self.desk.order_gain(control, when.into(), gain, ramp)?;
-        self.schedule.make_room(self.desk.command_count());
-        self.receive_command(command);
+        self.free_spent_commands();
+        let command = self.controller.order_gain(control, when.into(), gain, ramp)?;
+        self.send(command);
         Ok(())
     }
 
@@ -229,11 +236,20 @@ impl Mixer {
         source: &SourceHandle,
         edit: impl FnOnce(&mut ReadableStream) -> R,
     ) -> Result<R, MixerError> {
-        let mut edge = self.roster.take_any(source.id()).ok_or(MixerError::UnknownSource)?;
-        let result = edge.edit(edit, self.next_frame(), &self.setting);
-        self.put_back(edge);
+        let mut voice = self.voices.take_any(source.id()).ok_or(MixerError::UnknownSource)?;
+        let result = voice.edit(edit, self.next_frame(), &self.info);
+        self.put_back(voice);
         self.sweep_commands();
         Ok(result?)
+    }
+
+    fn send(&mut self, command: Command) {
+        self.schedule.make_room(self.controller.command_count());
+        self.receive_command(Box::new(command));
+    }
+
+    fn free_spent_commands(&mut self) {
+        self.controller.retire_commands(self.schedule.spent.drain(..).count());
     }
 
     /// What "now" means. Before the first read it is frame 0.
@@ -245,7 +261,7 @@ impl Mixer {
 impl fmt::Debug for Mixer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Mixer")
-            .field("format", &self.setting.format)
+            .field("format", &self.info.format)
             .field("source_count", &self.source_count())
             .finish_non_exhaustive()
     }

@@ -18,7 +18,7 @@ use sample_resource::PlayheadBehavior;
 use stream_core::{
     Format, MixJobContext, PacketTags, PipelineStage, Produced, ReadRequest, StreamError,
 };
-use timeline_core::{Fixed, Timeline, TimelineRate};
+use timeline_core::{Fixed, Seconds, Timeline, TimelineRate};
 
 pub use self::error::{PlayerError, QueueError};
 use self::look_ahead::LookAhead;
@@ -27,7 +27,7 @@ pub use self::prefetch::Pinner;
 use self::programme::{Place, Programme};
 pub use self::queue::PlayerQueue;
 use self::queue::QueueReceiver;
-use self::resource::Planar;
+pub(crate) use self::resource::Planar;
 pub use self::resource::SharedResource;
 pub use self::settings::{Loops, PlayerSettings};
 
@@ -158,21 +158,6 @@ impl Player {
         Pinner::new(self.programme.clone())
     }
 
-    /// When set, stream frame `m` plays programme frame `-m`. Reset the stream afterwards.
-    #[cfg_attr(not(feature = "mixer"), expect(dead_code, reason = "only the mixer turns round"))]
-    pub(crate) fn set_backwards(&mut self, backwards: bool) {
-        if self.behavior.is_playing_backwards != backwards {
-            self.behavior.is_playing_backwards = backwards;
-            self.programme.announce(self.current_part, self.behavior);
-        }
-    }
-
-    /// Has the audio at `programme_frame` fetched, because a seek will go there.
-    #[cfg_attr(not(feature = "mixer"), expect(dead_code, reason = "only the mixer seeks"))]
-    pub(crate) fn prefetch(&mut self, programme_frame: i64) {
-        self.programme.prefetch(programme_frame.max(0), self.behavior);
-    }
-
     /// Lends `run` straight from its resource, unless it needs work or is too short to be worth a
     /// packet of its own.
     fn lend(&mut self, frame: i64, run: &Run, wanted: usize) -> Option<usize> {
@@ -275,6 +260,22 @@ impl PipelineStage for Player {
             *channel = planar.channel(index)?.get(first..first + wanted as usize)?;
         }
         Some(self.tags)
+    }
+
+    fn set_backwards(&mut self, backwards: bool) -> bool {
+        if self.behavior.is_playing_backwards != backwards {
+            self.behavior.is_playing_backwards = backwards;
+            self.programme.announce(self.current_part, self.behavior);
+        }
+        true
+    }
+
+    fn prefetch(&mut self, place: Seconds) {
+        self.programme.prefetch(place.to_frames(self.format.rate()).floor().max(0), self.behavior);
+    }
+
+    fn needs_timeline(&self) -> bool {
+        !self.all_planar
     }
 
     fn reset(&mut self) {

@@ -32,7 +32,13 @@ mod kernel;
 mod ladder;
 mod low_pass;
 mod method;
+#[cfg(feature = "mixer")]
+mod oversampled;
+#[cfg(feature = "mixer")]
+mod path;
 mod periodic;
+#[cfg(feature = "mixer")]
+mod playhead;
 #[cfg(feature = "mixer")]
 mod pool;
 mod quality;
@@ -42,7 +48,11 @@ mod stage;
 mod stream_sampler;
 mod symmetric_decimator;
 mod timestamps;
+#[cfg(feature = "mixer")]
+mod varispeed;
 mod vector;
+#[cfg(feature = "mixer")]
+mod voice_sampler;
 mod window;
 
 pub use filter::Resampler;
@@ -56,5 +66,11 @@ pub use quality::{Quality, look_ahead};
 pub use slice::{resample, resample_planar};
 pub use stage::ResamplingStage;
 pub(crate) use stream_sampler::StreamSampler;
-#[cfg(any(test, feature = "mixer"))]
-pub(crate) use stream_sampler::prepare;
+#[cfg(test)]
+use stream_sampler::prepare;
+#[cfg(feature = "mixer")]
+pub(crate) use {
+    oversampled::Oversampled,
+    playhead::{Playhead, tidied},
+    voice_sampler::VoiceSampler,
+};

@@ -35,12 +35,3 @@ pub(crate) fn add_scaled_pair(
         }
     });
 }
-
-/// `dest += source * gains`
-pub(crate) fn add_enveloped(dest: &mut [f32], source: &[f32], gains: &[f32]) {
-    dispatch!(level(), _ => {
-        for ((dest, source), gain) in dest.iter_mut().zip(source).zip(gains) {
-            *dest += source * gain;
-        }
-    });
-}

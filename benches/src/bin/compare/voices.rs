@@ -65,7 +65,7 @@ const PITCHED: Scene = Scene { speeds: [0.8, 1.2], ..STILL };
 const PITCHED_MOVING: Scene = Scene { motion: Motion::Moving, ..PITCHED };
 const DOPPLER: Scene = Scene { motion: Motion::Doppler, ..PITCHED };
 const WIDE: Scene = Scene { speeds: [0.5, 2.0], ..DOPPLER };
-const LOW_PASS: Scene = Scene { is_filtered: true, ..MOVING };
+const LOW_PASS: Scene = Scene { is_filtered: true, ..PITCHED_MOVING };
 
 /// One scene for each way in which a voice is read: as it is, at a fixed ratio, and at any speed.
 pub(crate) const TYPICAL: [(&str, Scene); 3] =
@@ -82,7 +82,7 @@ const RACES: [(&str, &str, Scene, f64); 9] = [
     ("pitched-moving", "speeds 0.8 to 1.2, moving", PITCHED_MOVING, 1.5),
     ("doppler", "speeds 0.8 to 1.2, with Doppler", DOPPLER, 1.5),
     ("wide", "speeds 0.5 to 2, with Doppler", WIDE, 1.2),
-    ("low-pass", "resampled, moving, a low-pass each", LOW_PASS, 1.5),
+    ("low-pass", "speeds 0.8 to 1.2, moving, a low-pass each", LOW_PASS, 1.5),
 ];
 
 /// How many times as long as linear interpolation `fast` may take, pitched and moving.
@@ -92,8 +92,9 @@ const FAST_LIMIT: f64 = 1.25;
 /// how many times as long it may take.
 type Variant = (&'static str, Engine, fn(Scene) -> Scene, f64);
 
-const VARIANTS: [Variant; 2] = [
+const VARIANTS: [Variant; 3] = [
     ("stereo", ("Frameline, stereo", DEFAULT.1), |it| Scene { is_stereo: true, ..it }, 1.7),
+    ("uncached", ("Frameline, no cache", frameline::UNCACHED), |it| it, 2.0),
     ("streamed", ("Frameline, streamed", frameline::STREAMED), |it| it, 2.0),
 ];
 

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use stages::meter::Meter;
-use stages::mixer::{Capacity, Mixer};
+use stages::mixer::{Capacity, ClipCache, Mixer};
 use stages::resampler::Quality;
 use stream_core::{Format, ReadableStream, Sink};
 
@@ -11,6 +11,8 @@ use super::root::{Counters, Root};
 use super::strip::{Belongings, Strips};
 use super::{Bus, BusOptions, Engine, EngineError, MixThread, Renderer, Shared, clocks};
 
+const DEFAULT_CACHE_BUDGET: usize = 256 << 20;
+
 /// The settings of an [`Engine`]. The last call says what drives it, and starts it.
 #[derive(Debug, Default)]
 #[must_use]
@@ -18,6 +20,7 @@ pub struct EngineBuilder {
     master: BusOptions,
     capacity: Capacity,
     pub(super) quality: Quality,
+    cache_budget: Option<usize>,
     is_offline: bool,
 }
 
@@ -35,6 +38,12 @@ impl EngineBuilder {
     /// Sets how well sounds are resampled, unless they [say otherwise](super::Sound::quality).
     pub fn quality(self, quality: Quality) -> Self {
         Self { quality, ..self }
+    }
+
+    /// Sets the most bytes that the engine spends to make pitched voices cheaper: 256 MiB by default,
+    /// and 0 for none. What is heard is the same to the bit. See [`ClipCache`].
+    pub fn cache_budget(self, byte_count: usize) -> Self {
+        Self { cache_budget: Some(byte_count), ..self }
     }
 
     /// Starts an engine that your own real-time callback drives, as in a plug-in or a game.
@@ -80,10 +89,11 @@ impl EngineBuilder {
         format: Format,
         drive: impl FnOnce(ReadableStream) -> Result<(D, T), EngineError>,
     ) -> Result<(Engine, T), EngineError> {
-        let Self { master, capacity, quality, is_offline } = self;
+        let Self { master, capacity, quality, cache_budget, is_offline } = self;
         let (master, strips) =
             (master.build(format, capacity, false)?, Arc::new(Strips::default()));
-        let _housekeeper = Housekeeper::start(&strips)?;
+        let clips = ClipCache::new(cache_budget.unwrap_or(DEFAULT_CACHE_BUDGET));
+        let _housekeeper = Housekeeper::start(&strips, &clips)?;
 
         // The master gets its gain, pause and stop as any bus does: by being a mixer's source.
         let (fader, remote) = Mixer::with_remote(format, capacity.sources(1));
@@ -95,8 +105,17 @@ impl EngineBuilder {
         let (meter, levels) = Meter::new(fader);
         let (driver, extra) = drive(Root::new(meter.into(), job_clocks, counters.clone()).into())?;
         let driver = Box::new(driver);
-        let shared =
-            Shared { format, quality, capacity, is_offline, driver, counters, clocks, strips };
+        let shared = Shared {
+            format,
+            quality,
+            capacity,
+            clips,
+            is_offline,
+            driver,
+            counters,
+            clocks,
+            strips,
+        };
         let shared = Arc::new(shared);
         let master = Bus::new(shared.clone(), seat, master.remote, master.levels);
         Ok((Engine { shared, master, levels, _housekeeper }, extra))

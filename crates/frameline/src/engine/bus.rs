@@ -35,6 +35,10 @@ impl Effects {
         self.0.push(effect.into_filter());
     }
 
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub(super) fn apply(self, source: ReadableStream) -> Result<ReadableStream, StreamError> {
         self.0.into_iter().try_fold(source, |it, filter| Ok(EffectStage::new(it, filter)?.into()))
     }

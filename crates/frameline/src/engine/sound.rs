@@ -222,9 +222,14 @@ impl Sound {
             ));
         }
         let mut belongings = Belongings::default();
+        let mut options = self.options;
         let from_resource = |resource: SharedResource, cut: Option<Cut>| {
             let resource = resource.with_default_rate(shared.format.rate());
             let rate = resource.format()?.rate();
+            // An effect lends no samples of the clip's own.
+            if self.effects.is_empty() {
+                options = std::mem::take(&mut options).cached(&shared.clips, &resource);
+            }
             let mut player = Player::new(resource, &cut.unwrap_or_default().into_settings(rate))?;
             set_up(&mut player)?;
             let (natural_speed, pinner) = (player.natural_speed(), player.pinner());
@@ -261,7 +266,7 @@ impl Sound {
         }
         belongings._clock = self.clock.map(|clock| shared.clocks.lease(clock)).transpose()?;
         let speed = programme.as_ref().map_or(self.speed, |it| it.corrected(self.speed));
-        let options = self.options.speed(speed).quality(self.quality.unwrap_or(shared.quality));
+        let options = options.speed(speed).quality(self.quality.unwrap_or(shared.quality));
         Ok(Built { stream: self.effects.apply(stream)?, options, belongings, programme })
     }
 }

@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use stream_core::{Decibels, Format, LimitError, SamplesMut};
+use stream_core::{Decibels, Format, LimitError};
 
 /// The share of the amplitude at which a tail counts as over: -160 dB.
 const TAIL_LEVEL: f64 = 1e-8;
@@ -119,7 +119,7 @@ impl Design {
 }
 
 /// A design with its delay-free loop solved.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Taps {
     leak: f64,
     first: f64,
@@ -128,32 +128,18 @@ pub(super) struct Taps {
 }
 
 impl Taps {
-    pub(super) fn run(self, mut samples: SamplesMut<'_>, states: &mut [[f64; 2]]) {
-        let mut channels = samples.channels_mut().zip(states);
-        // Each sample waits for the one before, so two channels take no longer than one.
-        while let Some((left, left_state)) = channels.next() {
-            let mut a = *left_state;
-            if let Some((right, right_state)) = channels.next() {
-                let mut b = *right_state;
-                for (left, right) in left.iter_mut().zip(right) {
-                    (*left, *right) = (self.tick(*left, &mut a), self.tick(*right, &mut b));
-                }
-                *right_state = b;
-            } else {
-                left.iter_mut().for_each(|sample| *sample = self.tick(*sample, &mut a));
-            }
-            *left_state = a;
-        }
+    #[inline]
+    pub(super) fn tick(self, input: f32, state: &mut [f64; 2]) -> f32 {
+        self.step(input.into(), state) as f32
     }
 
     #[inline]
-    fn tick(self, input: f32, state: &mut [f64; 2]) -> f32 {
-        let input = f64::from(input);
+    pub(super) fn step(self, input: f64, state: &mut [f64; 2]) -> f64 {
         let drive = input - state[1];
         let band_step = self.leak * state[0] + self.first * drive;
         let low_step = self.first * state[0] + self.second * drive;
         let (band, low) = (state[0] + band_step, state[1] + low_step);
         *state = [band + band_step, low + low_step];
-        (self.mix[0] * input + self.mix[1] * band + self.mix[2] * low) as f32
+        self.mix[0] * input + self.mix[1] * band + self.mix[2] * low
     }
 }

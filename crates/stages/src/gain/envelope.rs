@@ -1,11 +1,49 @@
+//! Values that follow a ramp, a vector of frames at a time.
+//!
+//! The loops here multiply and add with no fused step, so a frame has the same bits in a vector as
+//! on its own, and at every vector level.
+
 use std::f64::consts::FRAC_PI_2;
 
-use timeline_core::Rational;
+use fearless_simd::dispatch;
+use timeline_core::{Rational, Seconds};
 
-use super::{Curve, Ramp};
+use super::Curve;
+use crate::simd::level;
 
 /// -160 dB, where a ramp in decibels meets silence.
 const SILENT_AMPLITUDE: f64 = 1e-8;
+
+/// A [`Ramp`](super::Ramp) at a rate.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct FrameRamp {
+    pub(crate) frame_count: f64,
+    curve: Curve,
+}
+
+impl FrameRamp {
+    pub(crate) const STEP: Self = Self { frame_count: 0.0, curve: Curve::Linear };
+
+    pub(super) fn new(duration: Seconds, curve: Curve, rate: u32) -> Self {
+        // Dividing last keeps a whole number of frames whole.
+        let (seconds, rate) = (duration.as_rational(), f64::from(rate));
+        let part =
+            seconds.fraction().numerator() as f64 * rate / seconds.fraction().denominator() as f64;
+        Self { frame_count: seconds.floor() as f64 * rate + part, curve }
+    }
+
+    pub(crate) fn with_length(self, frame_count: f64) -> Self {
+        Self { frame_count, ..self }
+    }
+
+    /// The first frame that is not before the end of this ramp from `start`.
+    #[inline]
+    pub(crate) fn end_frame(self, start: Rational) -> i64 {
+        // The margin is for fractions whose sum is whole, but not in `f64`.
+        let length = start.fraction().to_f64() + self.frame_count - 1e-9;
+        start.floor().saturating_add((length as i64).saturating_add(i64::from(length > 0.0)))
+    }
+}
 
 /// A value that ramps to a target and stays there.
 ///
@@ -13,9 +51,9 @@ const SILENT_AMPLITUDE: f64 = 1e-8;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Envelope {
     target: f32,
+    from: f32,
     /// The first frame that has the target value.
     end_frame: i64,
-    from: f32,
     curve: Curve,
     start_frame: i64,
     start_fraction: f64,
@@ -26,8 +64,8 @@ impl Envelope {
     pub(crate) const fn steady(value: f32) -> Self {
         Self {
             target: value,
-            end_frame: i64::MIN,
             from: value,
+            end_frame: i64::MIN,
             curve: Curve::Linear,
             start_frame: 0,
             start_fraction: 0.0,
@@ -35,26 +73,30 @@ impl Envelope {
         }
     }
 
-    /// From position `start` on, leaves the present course for `target`.
-    pub(crate) fn ramp_to(&mut self, target: f32, start: Rational, ramp: Ramp, rate: u32) {
-        let length = ramp.duration.to_frames(rate);
-        let start_fraction = start.fraction().to_f64();
-        let from = match start.floor() < self.end_frame {
-            true => self.value_on_ramp(start.floor(), start_fraction),
-            false => self.target,
-        };
-        *self = match length == Rational::ZERO || from == target {
+    /// From `from` at position `start`, and before it, to `target`.
+    pub(crate) fn between(from: f32, target: f32, start: Rational, ramp: FrameRamp) -> Self {
+        match ramp.frame_count == 0.0 || from == target {
             true => Self::steady(target),
             false => Self {
                 target,
-                end_frame: (start + length).ceil(),
                 from,
+                end_frame: ramp.end_frame(start),
                 curve: ramp.curve,
                 start_frame: start.floor(),
-                start_fraction,
-                progress_per_frame: 1.0 / length.to_f64(),
+                start_fraction: start.fraction().to_f64(),
+                progress_per_frame: 1.0 / ramp.frame_count,
             },
+        }
+    }
+
+    /// From position `start` on, leaves the present course for `target`.
+    #[inline]
+    pub(crate) fn ramp_to(&mut self, target: f32, start: Rational, ramp: FrameRamp) {
+        let from = match start.floor() < self.end_frame {
+            true => self.value_on_ramp(self.elapsed(start.floor()) + start.fraction().to_f64()),
+            false => self.target,
         };
+        *self = Self::between(from, target, start, ramp);
     }
 
     /// Skips the rest of the ramp.
@@ -73,49 +115,117 @@ impl Envelope {
         self.end_frame
     }
 
-    #[inline]
-    pub(crate) fn value_at(&self, frame: i64) -> f32 {
-        if frame < self.end_frame { self.value_on_ramp(frame, 0.0) } else { self.target }
+    /// The frame at which it reaches zero, if it is heading there.
+    pub(crate) fn silent_frame(&self) -> Option<i64> {
+        (self.target == 0.0).then_some(self.end_frame)
     }
 
     /// Multiplies `values`, which belong to the frames from `first_frame` on, by the envelope.
     pub(crate) fn scale(&self, first_frame: i64, values: &mut [f32]) {
-        let ramp_frame_count = self.end_frame.saturating_sub(first_frame).max(0) as u64;
-        let (ramp, rest) = values.split_at_mut(ramp_frame_count.min(values.len() as u64) as usize);
-        for (value, frame) in ramp.iter_mut().zip(first_frame..) {
-            *value *= self.value_on_ramp(frame, 0.0);
-        }
-        rest.iter_mut().for_each(|value| *value *= self.target);
+        dispatch!(level(), _ => self.scale_inline(first_frame, values));
     }
 
-    #[inline]
-    fn value_on_ramp(&self, frame: i64, fraction: f64) -> f32 {
-        let elapsed =
-            frame.saturating_sub(self.start_frame) as f64 + fraction - self.start_fraction;
-        let progress = (elapsed * self.progress_per_frame).clamp(0.0, 1.0);
-        let (from, target) = (f64::from(self.from), f64::from(self.target));
-        let value = match self.curve {
-            Curve::Linear => from + (target - from) * progress,
-            Curve::Decibels if progress == 0.0 => from,
+    /// [`scale`](Self::scale), for a caller that has chosen the vector level.
+    #[inline(always)]
+    pub(crate) fn scale_inline(&self, first_frame: i64, values: &mut [f32]) {
+        let count_before =
+            |frame: i64| frame.saturating_sub(first_frame).clamp(0, values.len() as i64);
+        let end = count_before(self.end_frame);
+        let start = count_before(self.start_frame.saturating_add(1)).min(end);
+        let (head, rest) = values.split_at_mut(end as usize);
+        let (before, ramp) = head.split_at_mut(start as usize);
+        before.iter_mut().for_each(|value| *value *= self.from);
+        rest.iter_mut().for_each(|value| *value *= self.target);
+        if ramp.is_empty() {
+            return;
+        }
+        let first = (first_frame + start).saturating_sub(self.start_frame) as f64;
+        let (pace, lead) = (self.progress_per_frame, self.start_fraction * self.progress_per_frame);
+        match self.curve {
+            Curve::Linear => {
+                let rise = f64::from(self.target) - f64::from(self.from);
+                let (base, slope) = (f64::from(self.from) - rise * lead, rise * pace);
+                scale_by(ramp, first, |frame| (base + slope * frame) as f32);
+            }
             Curve::Decibels => {
-                let from = from.max(SILENT_AMPLITUDE);
-                from * (target.max(SILENT_AMPLITUDE) / from).powf(progress)
+                let curve = self.decibels();
+                scale_by(
+                    ramp,
+                    first,
+                    #[inline(always)]
+                    |frame| curve(frame * pace - lead),
+                );
             }
             Curve::EqualPower => {
-                let (old, new) =
-                    (from * quarter_sine(1.0 - progress), target * quarter_sine(progress));
-                (old * old + new * new).sqrt()
+                let curve = self.equal_power();
+                scale_by(
+                    ramp,
+                    first,
+                    #[inline(always)]
+                    |frame| curve(frame * pace - lead),
+                );
             }
-        };
-        value as f32
+        }
+    }
+
+    fn elapsed(&self, frame: i64) -> f64 {
+        frame.saturating_sub(self.start_frame) as f64 - self.start_fraction
+    }
+
+    fn value_on_ramp(&self, elapsed: f64) -> f32 {
+        let progress = (elapsed * self.progress_per_frame).min(1.0);
+        let (from, target) = (f64::from(self.from), f64::from(self.target));
+        match self.curve {
+            _ if progress <= 0.0 => self.from,
+            Curve::Linear => (from + (target - from) * progress) as f32,
+            Curve::Decibels => self.decibels()(progress),
+            Curve::EqualPower => self.equal_power()(progress),
+        }
+    }
+
+    #[inline(always)]
+    fn decibels(&self) -> impl Fn(f64) -> f32 {
+        let [from, target] = [self.from, self.target].map(|it| f64::from(it).max(SILENT_AMPLITUDE));
+        let growth = (target / from).ln();
+        #[inline(always)]
+        move |progress| (from * exp(growth * progress)) as f32
+    }
+
+    #[inline(always)]
+    fn equal_power(&self) -> impl Fn(f64) -> f32 {
+        let (from, target) = (f64::from(self.from), f64::from(self.target));
+        #[inline(always)]
+        move |progress| {
+            let (old, new) = (from * quarter_sine(1.0 - progress), target * quarter_sine(progress));
+            ((old * old + new * new) as f32).sqrt()
+        }
     }
 }
 
-/// `sin(x * π/2)` for `x` in `[0, 1]`, to 10⁻¹¹: the Taylor series, which is cheap enough to run
-/// for every frame.
-#[inline]
+/// Multiplies each value by the `curve` at its frame, which counts on from `first`.
+#[inline(always)]
+fn scale_by(values: &mut [f32], first: f64, curve: impl Fn(f64) -> f32) {
+    for (index, value) in values.iter_mut().enumerate() {
+        *value *= curve(first + f64::from(index as i32));
+    }
+}
+
+/// `eˣ` to eight digits for `x` within ±26: the Taylor series of `x / 256`, squared eight times.
+#[inline(always)]
+fn exp(x: f64) -> f64 {
+    let mut value = 1.0;
+    for term in [6.0, 5.0, 4.0, 3.0, 2.0, 1.0] {
+        value = 1.0 + value * (x * (1.0 / (256.0 * term)));
+    }
+    (0..8).fold(value, |value, _| value * value)
+}
+
+/// `sin(x * π/2)` for `x` in `[0, 1]`, to 10⁻¹¹: the Taylor series.
+#[inline(always)]
 pub(crate) fn quarter_sine(x: f64) -> f64 {
-    let angle = x * FRAC_PI_2;
-    let terms = [15.0, 13.0, 11.0, 9.0, 7.0, 5.0, 3.0].map(|n: f64| 1.0 / (n * (n - 1.0)));
-    angle * terms.iter().fold(1.0, |rest, term| 1.0 - angle * angle * term * rest)
+    let (angle, mut rest) = (x * FRAC_PI_2, 1.0);
+    for power in [15.0, 13.0, 11.0, 9.0, 7.0, 5.0, 3.0] {
+        rest = 1.0 - angle * angle * (1.0 / (power * (power - 1.0))) * rest;
+    }
+    angle * rest
 }

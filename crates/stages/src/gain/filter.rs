@@ -81,7 +81,7 @@ impl Effect for Gain {
     fn process(&mut self, mut samples: SamplesMut<'_>) {
         let target = self.handle.amplitude();
         if target != self.envelope.target() {
-            self.envelope.ramp_to(target, self.next_frame.into(), self.ramp, self.rate);
+            self.envelope.ramp_to(target, self.next_frame.into(), self.ramp.in_frames(self.rate));
         }
         samples.channels_mut().for_each(|channel| self.envelope.scale(self.next_frame, channel));
         self.next_frame += samples.frame_count() as i64;

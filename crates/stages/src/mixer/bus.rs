@@ -1,62 +1,8 @@
-//! What a mixer's edges share: the sum, working space, and the facts of the mixer.
+//! The sum that a mixer's voices add to, and their working space.
 
 use std::ops::Range;
-use std::time::Duration;
 
-use stream_core::{
-    AudioBuffer, Format, MixJobContext, MixThreadId, PacketTags, Produced, SamplesMut,
-};
-use timeline_core::{ClockId, Timeline};
-
-use super::When;
-use super::control::Controls;
-use super::pools::Pools;
-use super::schedule::Moment;
-
-/// All that an edge needs in order to mix.
-pub(super) struct Job<'a> {
-    pub(super) ctx: &'a mut MixJobContext,
-    pub(super) setting: &'a Setting,
-    pub(super) bus: &'a mut Bus,
-    pub(super) scratch: &'a mut Scratch,
-    pub(super) pools: &'a mut Pools,
-}
-
-/// The facts of a mixer that its edges go by.
-pub(super) struct Setting {
-    pub(super) format: Format,
-    /// The mixer's timeline, or its last one while it is stopped.
-    pub(super) timeline: Timeline,
-    pub(super) clock: Option<ClockId>,
-    pub(super) presentation_delay: Duration,
-    pub(super) thread: Option<MixThreadId>,
-    pub(super) controls: Controls,
-    /// Whether there has been a job. Until then, nothing is late.
-    pub(super) has_begun: bool,
-}
-
-impl Setting {
-    pub(super) fn new(format: Format) -> Self {
-        Self {
-            format,
-            timeline: Timeline::new(format.rate()),
-            clock: None,
-            presentation_delay: Duration::ZERO,
-            thread: None,
-            controls: Controls::new(),
-            has_begun: false,
-        }
-    }
-
-    /// Where `when` falls, if `next_frame` is the first that can still be changed.
-    pub(super) fn moment(&self, when: When, next_frame: i64) -> Moment {
-        let position = match when {
-            When::Now => next_frame.into(),
-            When::At(time) => self.timeline.frame_at(time),
-        };
-        Moment::new(position, self.has_begun.then_some(next_frame))
-    }
-}
+use stream_core::{AudioBuffer, Format, PacketTags, Produced, SamplesMut};
 
 /// The sum for the frames from `first_frame` on. It is zero outside `sounding`.
 pub(super) struct Bus {
@@ -64,7 +10,7 @@ pub(super) struct Bus {
     first_frame: i64,
     sounding: Range<usize>,
     tags: Option<PacketTags>,
-    /// Working space for the gain of each frame: of a source, and of one of its routes.
+    /// Working space for the gain and the pan of each frame.
     pub(super) frame_gains: AudioBuffer,
 }
 

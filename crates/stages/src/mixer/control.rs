@@ -2,8 +2,7 @@ use std::sync::Arc;
 
 use timeline_core::Rational;
 
-use crate::gain::Ramp;
-use crate::gain::envelope::Envelope;
+use crate::gain::envelope::{Envelope, FrameRamp};
 
 /// One gain that drives several sources of a mixer.
 ///
@@ -16,7 +15,7 @@ impl GainControl {
     pub const MAX_COUNT: usize = 64;
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct ControlKey {
     pub(super) mixer: u64,
     pub(super) slot: usize,
@@ -37,12 +36,11 @@ impl Controls {
         key: ControlKey,
         amplitude: f32,
         start: Rational,
-        ramp: Ramp,
-        rate: u32,
+        ramp: FrameRamp,
     ) {
         if let Some((owner, gain)) = self.0.get_mut(key.slot).filter(|slot| slot.0 <= key.serial) {
             *owner = key.serial;
-            gain.ramp_to(amplitude, start, ramp, rate);
+            gain.ramp_to(amplitude, start, ramp);
         }
     }
 
@@ -52,7 +50,7 @@ impl Controls {
 
     /// The gains whose slots are the bits of `mask`.
     #[inline]
-    pub(super) fn select(&self, mut mask: u64) -> impl Iterator<Item = &Envelope> {
+    pub(super) fn select(&self, mut mask: u64) -> impl Iterator<Item = &Envelope> + Clone {
         std::iter::from_fn(move || {
             let (_, gain) = self.0.get(mask.trailing_zeros() as usize)?;
             mask &= mask - 1;

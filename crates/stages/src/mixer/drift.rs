@@ -74,7 +74,7 @@ impl Controller {
     }
 }
 
-/// A [`DriftStatus`] that an edge writes and any thread reads.
+/// A [`DriftStatus`] that a voice writes and any thread reads.
 #[derive(Debug)]
 pub(super) struct DriftGauge {
     /// The bits of an `f64`, which is NaN until the first update.

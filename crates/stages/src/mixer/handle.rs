@@ -1,9 +1,11 @@
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU8, AtomicU64, Ordering, fence};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering, fence};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 
-use stream_core::{ReadableStream, StreamError};
+use stream_core::{Format, ReadableStream, StreamError};
 use timeline_core::{Seconds, TimelineRate};
 
+use super::Speed;
+use super::clip_cache::Entry;
 use super::drift::{DriftGauge, DriftStatus};
 use crate::resampler::Filters;
 
@@ -50,8 +52,7 @@ impl SourceHandle {
     /// The place in the source, to a nanosecond, that is presented at `time` on the mixer's
     /// timeline. A time before the last start, pause, seek or change of speed gives the place there.
     pub fn position_at(&self, time: Seconds) -> Seconds {
-        let Course { time: since, position, speed } = self.0.course();
-        Seconds::from_f64(position + speed * (time.to_f64() - since).max(0.0))
+        Seconds::from_f64(self.0.course().position_at(time.to_f64()))
     }
 
     /// The time on the mixer's timeline from which the source has stood still, if it is paused or
@@ -69,7 +70,7 @@ impl SourceHandle {
 
     /// A number that no other source in this process has. Later sources have greater ones.
     pub fn id(&self) -> u64 {
-        self.0.facts.id
+        self.0.info.id
     }
 }
 
@@ -88,15 +89,25 @@ impl std::hash::Hash for SourceHandle {
 }
 
 /// What never changes about a source.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Facts {
+#[derive(Debug)]
+pub(super) struct SourceInfo {
     /// Unique in the process, and in the order of adding.
     pub(super) id: u64,
     pub(super) mixer: u64,
+    pub(super) mixer_format: Format,
+    pub(super) rate: u32,
     pub(super) filters: Filters,
     /// Source frames for each of the mixer's at speed 1.
     pub(super) rate_ratio: TimelineRate,
     pub(super) is_reversible: bool,
+    pub(super) clip: Weak<Entry>,
+}
+
+impl SourceInfo {
+    /// Asks for its clip to be cached, if it has one.
+    pub(super) fn request_clip(&self) {
+        self.clip.upgrade().inspect(|entry| entry.request());
+    }
 }
 
 /// At `time` the source was at `position`, both in seconds, and moving at `speed`.
@@ -105,35 +116,70 @@ pub(super) struct Course {
     pub(super) time: f64,
     pub(super) position: f64,
     pub(super) speed: f64,
+    /// By how much the speed rises in a second, for the first `glide_time` seconds.
+    pub(super) acceleration: f64,
+    pub(super) glide_time: f64,
 }
 
-/// What an edge publishes. Only the edge writes, and it never waits.
+impl Course {
+    fn position_at(self, time: f64) -> f64 {
+        let elapsed = (time - self.time).max(0.0);
+        let glided = elapsed.min(self.glide_time);
+        self.position + self.speed * elapsed + self.acceleration * glided * (elapsed - glided / 2.0)
+    }
+}
+
+/// What a voice publishes. Only the voice writes, and it never waits.
 #[derive(Debug)]
 pub(super) struct Status {
-    pub(super) facts: Facts,
+    pub(super) info: SourceInfo,
     pub(super) drift: DriftGauge,
     state: AtomicU8,
     /// Odd while `course` is being written.
     version: AtomicU64,
-    course: [AtomicU64; 3],
+    course: [AtomicU64; 5],
+    /// Whether a stop has gone past a full queue, and has not been obeyed yet.
+    is_spare_stop_taken: AtomicBool,
+    /// The least and the greatest that have been asked for. The audio thread never looks here.
+    speeds: Mutex<[f64; 2]>,
 }
 
 impl Status {
-    pub(super) fn new(facts: Facts, state: SourceState) -> Self {
+    pub(super) fn new(info: SourceInfo, state: SourceState, speed: Speed) -> Self {
         let state = AtomicU8::new(state as u8);
         Self {
-            facts,
+            info,
             drift: DriftGauge::new(),
             state,
             version: AtomicU64::new(0),
             course: Default::default(),
+            is_spare_stop_taken: AtomicBool::new(false),
+            speeds: Mutex::new([speed.to_f64(); 2]),
         }
+    }
+
+    pub(super) fn take_spare_stop(&self) -> bool {
+        !self.is_spare_stop_taken.swap(true, Ordering::Relaxed)
+    }
+
+    pub(super) fn return_spare_stop(&self) {
+        self.is_spare_stop_taken.store(false, Ordering::Relaxed);
+    }
+
+    /// Gives the slowest and the fastest that the source can go between those asked for so far.
+    pub(super) fn note_speed(&self, speed: Speed) -> [Speed; 2] {
+        let [least, greatest] = &mut *self.speeds.lock().unwrap_or_else(PoisonError::into_inner);
+        (*least, *greatest) = (least.min(speed.to_f64()), greatest.max(speed.to_f64()));
+        [0_f64.clamp(*least, *greatest).abs(), greatest.max(-*least)].map(Speed::from)
     }
 
     pub(super) fn publish(&self, state: SourceState, course: Course) {
         self.version.fetch_add(1, Ordering::Relaxed);
         fence(Ordering::Release);
-        for (cell, value) in self.course.iter().zip([course.time, course.position, course.speed]) {
+        let Course { time, position, speed, acceleration, glide_time } = course;
+        for (cell, value) in
+            self.course.iter().zip([time, position, speed, acceleration, glide_time])
+        {
             cell.store(value.to_bits(), Ordering::Relaxed);
         }
         self.version.fetch_add(1, Ordering::Release);
@@ -143,11 +189,11 @@ impl Status {
     fn course(&self) -> Course {
         loop {
             let version = self.version.load(Ordering::Acquire);
-            let [time, position, speed] =
+            let [time, position, speed, acceleration, glide_time] =
                 self.course.each_ref().map(|cell| f64::from_bits(cell.load(Ordering::Relaxed)));
             fence(Ordering::Acquire);
             if version.is_multiple_of(2) && version == self.version.load(Ordering::Relaxed) {
-                return Course { time, position, speed };
+                return Course { time, position, speed, acceleration, glide_time };
             }
             std::thread::yield_now();
         }

@@ -1,8 +1,13 @@
 use stream_core::Decibels;
 
+#[cfg(feature = "player")]
+use super::ClipCache;
+use super::clip_cache::CachedClip;
 use super::{GainControl, Speed, When};
 use crate::channel_map::ChannelMatrix;
 use crate::gain::Ramp;
+#[cfg(feature = "player")]
+use crate::player::SharedResource;
 use crate::resampler::Quality;
 
 /// How a source joins a mixer (rule R12). Values are checked when the source is added.
@@ -18,6 +23,8 @@ pub struct SourceOptions {
     pub(super) quality: Quality,
     pub(super) matrix: Option<ChannelMatrix>,
     pub(super) controls: Vec<GainControl>,
+    #[cfg(feature = "player")]
+    cache: Option<(ClipCache, SharedResource)>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -78,6 +85,21 @@ impl SourceOptions {
     /// Sets how well the source is resampled, where it has to be.
     pub fn quality(self, quality: Quality) -> Self {
         Self { quality, ..self }
+    }
+
+    /// Says that the source plays `clip`, so that it can use `cache` while it is pitched.
+    #[cfg(feature = "player")]
+    pub fn cached(self, cache: &ClipCache, clip: &SharedResource) -> Self {
+        Self { cache: Some((cache.clone(), clip.clone())), ..self }
+    }
+
+    /// Takes the clip's place in its cache.
+    pub(super) fn hold_clip(&mut self) -> Option<CachedClip> {
+        #[cfg(feature = "player")]
+        if let Some((cache, clip)) = self.cache.take() {
+            return cache.hold(&clip, self.quality);
+        }
+        None
     }
 
     /// Maps the channels with `matrix`, in place of the [usual one](ChannelMatrix::between).

@@ -18,12 +18,12 @@ const PERIOD: i64 = Pool::MAX_FRAME_COUNT as i64;
 /// The pools of one mixer. There is room for all of them beforehand.
 pub(super) struct Pools {
     #[expect(clippy::vec_box, reason = "unboxing one would free memory on the audio thread")]
-    tables: Vec<Box<PoolTable>>,
+    entries: Vec<Box<PoolEntry>>,
     quorum: usize,
 }
 
 /// A pool, and who has come to it.
-pub(super) struct PoolTable {
+pub(super) struct PoolEntry {
     pool: Pool,
     /// The last roll call, how many answered it, and how many answered the one before.
     roll_call_frame: i64,
@@ -33,7 +33,7 @@ pub(super) struct PoolTable {
     heard: Option<(Range<i64>, PacketTags)>,
 }
 
-impl PoolTable {
+impl PoolEntry {
     pub(super) fn new(pool: Pool) -> Box<Self> {
         Box::new(Self { pool, roll_call_frame: i64::MIN, count: 0, previous_count: 0, heard: None })
     }
@@ -44,7 +44,7 @@ impl Pools {
     pub(super) const MAX_COUNT: usize = 4;
 
     pub(super) fn new(format: Format) -> Self {
-        Self { tables: Vec::with_capacity(Self::MAX_COUNT), quorum: Self::quorum(format) }
+        Self { entries: Vec::with_capacity(Self::MAX_COUNT), quorum: Self::quorum(format) }
     }
 
     /// How many sources make a pool pay: it filters each of the mixer's channels four times.
@@ -55,32 +55,36 @@ impl Pools {
         }
     }
 
-    pub(super) fn add(&mut self, table: Box<PoolTable>) {
-        self.tables.push(table);
+    pub(super) fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    pub(super) fn add(&mut self, entry: Box<PoolEntry>) {
+        self.entries.push(entry);
     }
 
     /// The first roll call after `frame`, or `i64::MAX` if there are no pools.
     pub(super) fn next_roll_call(&self, frame: i64) -> i64 {
-        if self.tables.is_empty() { i64::MAX } else { (frame.div_euclid(PERIOD) + 1) * PERIOD }
+        if self.entries.is_empty() { i64::MAX } else { (frame.div_euclid(PERIOD) + 1) * PERIOD }
     }
 
     #[inline]
     pub(super) fn is_roll_call(&self, frame: i64) -> bool {
-        frame % PERIOD == 0 && !self.tables.is_empty()
+        frame % PERIOD == 0 && !self.entries.is_empty()
     }
 
     /// Counts a source with `step` at the roll call on `frame`. Gives the pool that it may be in,
     /// with its index.
     pub(super) fn answer(&mut self, frame: i64, step: TimelineRate) -> Option<(usize, &Pool)> {
-        let index = self.tables.iter().position(|table| table.pool.step() == step)?;
-        let table = &mut self.tables[index];
-        if table.roll_call_frame != frame {
-            let is_next = table.roll_call_frame == frame - PERIOD;
-            table.previous_count = if is_next { table.count } else { 0 };
-            (table.roll_call_frame, table.count) = (frame, 0);
+        let index = self.entries.iter().position(|entry| entry.pool.step() == step)?;
+        let entry = &mut self.entries[index];
+        if entry.roll_call_frame != frame {
+            let is_next = entry.roll_call_frame == frame - PERIOD;
+            entry.previous_count = if is_next { entry.count } else { 0 };
+            (entry.roll_call_frame, entry.count) = (frame, 0);
         }
-        table.count += 1;
-        (table.previous_count >= self.quorum).then_some((index, &table.pool))
+        entry.count += 1;
+        (entry.previous_count >= self.quorum).then_some((index, &entry.pool))
     }
 
     /// Notes that audio with `tags` is going into pool `index`, for the `span` up to `heard_end`.
@@ -92,7 +96,7 @@ impl Pools {
         heard_end: i64,
         tags: PacketTags,
     ) -> &mut Pool {
-        let PoolTable { pool, heard, .. } = &mut *self.tables[index];
+        let PoolEntry { pool, heard, .. } = &mut *self.entries[index];
         *heard = Some(match heard.take() {
             Some((frames, old)) => (frames.start..frames.end.max(heard_end), old.join(tags)),
             None => {
@@ -105,12 +109,12 @@ impl Pools {
 
     /// Resamples what the span has put in the pools, and adds it to the bus.
     pub(super) fn pour(&mut self, bus: &mut Bus, scratch: &mut Scratch) {
-        for table in &mut self.tables {
-            let Some((frames, tags)) = table.heard.take() else { continue };
+        for entry in &mut self.entries {
+            let Some((frames, tags)) = entry.heard.take() else { continue };
             let first_frame = frames.start;
             let (mut sum, _) = bus.claim(frames, tags);
             let part = scratch.lend(sum.channel_count(), sum.frame_count());
-            table.pool.render(first_frame, part, |part| {
+            entry.pool.render(first_frame, part, |part| {
                 for (sum, part) in sum.channels_mut().zip(part.as_samples().channels()) {
                     add_scaled(sum, part, 1.0);
                 }

@@ -7,9 +7,9 @@ use rtrb::{Consumer, Producer, PushError, RingBuffer};
 use stream_core::{Decibels, Format, ReadableStream};
 use timeline_core::Timeline;
 
-use super::desk::Desk;
-use super::edge::Edge;
-use super::schedule::Command;
+use super::command::Command;
+use super::controller::Controller;
+use super::voice::Voice;
 use super::{
     AddError, Change, FinishedSource, GainControl, MixerError, SourceHandle, SourceOptions, When,
 };
@@ -37,7 +37,8 @@ impl Capacity {
         Self { source_count: count.min(Self::MAX_COUNT), ..self }
     }
 
-    /// Room for this many commands, up to 2²⁰, that have been sent and are not yet due.
+    /// Room for this many commands, up to 2²⁰, that have been sent and are not yet due. A stop for
+    /// now gets through even when they are all taken.
     pub fn commands(self, count: usize) -> Self {
         Self { command_count: count.min(Self::MAX_COUNT), ..self }
     }
@@ -48,6 +49,16 @@ impl Capacity {
 
     pub(super) fn command_count(self) -> usize {
         self.command_count
+    }
+
+    /// The most commands that can be on their way.
+    pub(super) fn command_room(self) -> usize {
+        self.command_count + Self::spare_stop_count(self.source_count)
+    }
+
+    /// One for each source, and one for each that has left with its stop still unread.
+    pub(super) fn spare_stop_count(source_count: usize) -> usize {
+        source_count.saturating_mul(2)
     }
 }
 
@@ -62,9 +73,10 @@ impl Default for Capacity {
 /// Finished sources come back here to be freed, and count against the capacity until they are
 /// [taken](Self::take_finished). The mixer has no end until the remote is closed or dropped.
 pub struct MixerRemote {
-    desk: Desk,
+    controller: Controller,
     outbox: Producer<Message>,
-    finished: Consumer<Box<Edge>>,
+    finished: Consumer<Box<Voice>>,
+    spent: Consumer<Box<Command>>,
     closed: Arc<AtomicBool>,
     collector: Arc<OnceLock<Thread>>,
 }
@@ -72,7 +84,8 @@ pub struct MixerRemote {
 /// The mixer's end of the queues.
 pub(super) struct Link {
     inbox: Consumer<Message>,
-    finished: Producer<Box<Edge>>,
+    finished: Producer<Box<Voice>>,
+    spent: Producer<Box<Command>>,
     closed: Arc<AtomicBool>,
     /// Last, so that the thread which its drop wakes finds the queues abandoned.
     collector: Collector,
@@ -94,34 +107,36 @@ impl Drop for Collector {
 }
 
 pub(super) enum Message {
-    Add(Box<Edge>),
-    Command(Command),
+    Add(Box<Voice>),
+    Command(Box<Command>),
 }
 
-/// Both queues have room for all that the desk lets through, so a push never fails.
-pub(super) fn connect(desk: Desk, capacity: Capacity) -> (MixerRemote, Link) {
-    let (outbox, inbox) = RingBuffer::new(capacity.source_count + capacity.command_count);
+/// The queues have room for all that the controller lets through, so a push never fails.
+pub(super) fn connect(controller: Controller, capacity: Capacity) -> (MixerRemote, Link) {
+    let (outbox, inbox) = RingBuffer::new(capacity.source_count + capacity.command_room());
+    let (spent_in, spent) = RingBuffer::new(capacity.command_room());
     let (finished_in, finished_out) = RingBuffer::new(capacity.source_count);
     let closed = Arc::new(AtomicBool::new(false));
     let link = Link {
         inbox,
         finished: finished_in,
+        spent: spent_in,
         closed: closed.clone(),
         collector: Collector(Arc::default()),
     };
     let collector = link.collector.0.clone();
-    (MixerRemote { desk, outbox, finished: finished_out, closed, collector }, link)
+    (MixerRemote { controller, outbox, finished: finished_out, spent, closed, collector }, link)
 }
 
 impl MixerRemote {
     /// The mixer's format.
     pub fn format(&self) -> Format {
-        self.desk.format()
+        self.controller.format()
     }
 
     /// The number of sources, including finished ones that have not been taken.
     pub fn source_count(&self) -> usize {
-        self.desk.source_count()
+        self.controller.source_count()
     }
 
     /// Adds a source, as [`Mixer::add`](super::Mixer::add) does. To remove it, send
@@ -137,9 +152,10 @@ impl MixerRemote {
         if self.is_disconnected() || self.closed.load(Ordering::Relaxed) {
             return Err(AddError::new(MixerError::Disconnected, source.into()));
         }
-        let edge = self.desk.admit(source.into(), options, &Timeline::new(self.format().rate()))?;
-        let handle = edge.handle();
-        self.send(Message::Add(edge));
+        let voice =
+            self.controller.admit(source.into(), options, &Timeline::new(self.format().rate()))?;
+        let handle = voice.handle();
+        self.send(Message::Add(voice));
         Ok(handle)
     }
 
@@ -153,7 +169,7 @@ impl MixerRemote {
         when: impl Into<When>,
         change: Change,
     ) -> Result<(), MixerError> {
-        self.order(|desk| desk.order_change(source, when.into(), change))
+        self.order(|controller| controller.order_change(source, when.into(), change))
     }
 
     /// Makes a shared gain, as [`Mixer::add_gain_control`](super::Mixer::add_gain_control) does.
@@ -161,7 +177,7 @@ impl MixerRemote {
     /// # Errors
     /// As there, and if the mixer is gone.
     pub fn add_gain_control(&mut self, gain: Decibels) -> Result<GainControl, MixerError> {
-        let control = self.desk.new_control()?;
+        let control = self.controller.new_control()?;
         self.set_gain_control(&control, When::Now, gain, Ramp::STEP)?;
         Ok(control)
     }
@@ -177,12 +193,12 @@ impl MixerRemote {
         gain: Decibels,
         ramp: Ramp,
     ) -> Result<(), MixerError> {
-        self.order(|desk| desk.order_gain(control, when.into(), gain, ramp))
+        self.order(|controller| controller.order_gain(control, when.into(), gain, ramp))
     }
 
     /// Takes a source that has ended, been stopped or failed, oldest first.
     pub fn take_finished(&mut self) -> Option<FinishedSource> {
-        Some(self.desk.dismiss(self.finished.pop().ok()?))
+        Some(self.controller.dismiss(self.finished.pop().ok()?))
     }
 
     /// Has the mixer [unpark](Thread::unpark) `thread` whenever a source can be
@@ -208,18 +224,27 @@ impl MixerRemote {
 
     fn order(
         &mut self,
-        order: impl FnOnce(&Desk) -> Result<Command, MixerError>,
+        order: impl FnOnce(&Controller) -> Result<Command, MixerError>,
     ) -> Result<(), MixerError> {
         if self.is_disconnected() {
             return Err(MixerError::Disconnected);
         }
-        self.send(Message::Command(order(&self.desk)?));
+        let spare = self.spent.pop();
+        let command = order(&self.controller)?;
+        let command = spare.map_or_else(
+            |_| Box::new(command),
+            |mut spare| {
+                *spare = command;
+                spare
+            },
+        );
+        self.send(Message::Command(command));
         Ok(())
     }
 
     fn send(&mut self, message: Message) {
         let sent = self.outbox.push(message);
-        debug_assert!(sent.is_ok(), "the desk let through more than the queue holds");
+        debug_assert!(sent.is_ok(), "the controller let through more than the queue holds");
     }
 }
 
@@ -249,8 +274,17 @@ impl Link {
         self.inbox.pop().ok()
     }
 
-    pub(super) fn send_back(&mut self, edge: Box<Edge>) -> Result<(), Box<Edge>> {
-        self.finished.push(edge).map_err(|PushError::Full(edge)| edge)?;
+    /// Sends back as many of `commands` as there is room for, and counts them.
+    #[expect(clippy::vec_box, reason = "the boxes are what is sent back")]
+    pub(super) fn recycle(&mut self, commands: &mut Vec<Box<Command>>) -> usize {
+        let count = commands.len().min(self.spent.slots());
+        self.spent
+            .write_chunk_uninit(count)
+            .map_or(0, |chunk| chunk.fill_from_iter(commands.drain(..count)))
+    }
+
+    pub(super) fn send_back(&mut self, voice: Box<Voice>) -> Result<(), Box<Voice>> {
+        self.finished.push(voice).map_err(|PushError::Full(voice)| voice)?;
         self.collector.wake();
         Ok(())
     }

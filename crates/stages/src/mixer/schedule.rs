@@ -1,165 +1,148 @@
 //! Commands that wait for their frame.
 
+#![expect(clippy::vec_box, reason = "unboxing a command would free memory on the audio thread")]
+
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
+use std::mem;
 
-use stream_core::{Decibels, Format};
-use timeline_core::{Rational, Seconds, Timeline};
+use timeline_core::Timeline;
 
-use super::control::ControlKey;
-use super::{Change, When};
-use crate::gain::Ramp;
+use super::command::{Command, Moment};
+use super::voice::Voice;
 
-/// It owns no memory, so the audio thread can drop it.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Command {
-    pub(super) when: When,
-    pub(super) order: Order,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Order {
-    Change { source: u64, change: Change },
-    Gain { control: ControlKey, gain: Decibels, ramp: Ramp },
-}
-
-/// Where among the mixer's frames a command falls.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Moment {
-    /// Where it was meant to.
-    pub(super) intended: Rational,
-    /// Where it does: later, if it came too late.
-    pub(super) actual: Rational,
-}
-
-impl Moment {
-    /// `next_frame` is the first that can still be changed, if any have been mixed.
-    pub(super) fn new(intended: Rational, next_frame: Option<i64>) -> Self {
-        let late_frame = next_frame.filter(|&frame| intended.ceil() < frame);
-        Self { intended, actual: late_frame.map_or(intended, Rational::from) }
-    }
-
-    /// The first frame that it changes.
-    pub(super) fn frame(self) -> i64 {
-        self.actual.ceil()
-    }
-
-    pub(super) fn is_late(self) -> bool {
-        self.actual != self.intended
-    }
-
-    /// The start and shape of `ramp` here. A late one is shortened to end on time, but not so far
-    /// that it would click.
-    pub(super) fn ramp(self, ramp: Ramp, format: Format) -> (Rational, Ramp) {
-        if !self.is_late() {
-            return (self.actual, ramp);
-        }
-        let lateness = Seconds::from_frames(self.actual - self.intended, format.rate());
-        let shortest = ramp.duration().min(Ramp::default().duration());
-        (self.actual, ramp.with_duration((ramp.duration() - lateness).max(shortest)))
-    }
-}
-
-/// Pending orders by time. Those for one time keep the order in which they came.
+/// Every list has room for all the commands, so moving one never allocates.
 #[derive(Default)]
 pub(super) struct Schedule {
-    entries: BinaryHeap<Entry>,
+    later: BinaryHeap<Earliest>,
+    /// Those for the span that is about to be mixed. A command for now goes straight here.
+    due: Vec<Box<Command>>,
+    /// Those that are done with, on their way back to the control side.
+    pub(super) spent: Vec<Box<Command>>,
     pushed_count: u64,
-    /// How many of the entries change a source.
-    change_count: usize,
-    /// Sources whose entries the next sweep takes out.
+    /// How many of the pending commands are for a voice.
+    voice_command_count: usize,
+    /// Voices whose commands the next sweep takes out.
     cancelled: Vec<u64>,
-}
-
-struct Entry {
-    moment: Moment,
-    serial: u64,
-    order: Order,
 }
 
 impl Schedule {
     pub(super) fn make_room(&mut self, count: usize) {
-        self.entries.reserve(count.saturating_sub(self.entries.len()));
-        // Each had an entry of its own when the last one was pushed.
+        self.later.reserve(count.saturating_sub(self.later.len()));
+        for commands in [&mut self.due, &mut self.spent] {
+            commands.reserve(count.saturating_sub(commands.len()));
+        }
+        // Each had a command of its own when the last one was pushed.
         self.cancelled.reserve(count);
     }
 
-    pub(super) fn push(&mut self, order: Order, moment: Moment) {
+    #[inline]
+    pub(super) fn push(&mut self, mut command: Box<Command>) {
         self.pushed_count += 1;
-        self.change_count += usize::from(matches!(order, Order::Change { .. }));
-        self.entries.push(Entry { moment, serial: self.pushed_count, order });
-    }
-
-    /// The frame of the first order, or `i64::MAX`.
-    pub(super) fn next_frame(&self) -> i64 {
-        self.entries.peek().map_or(i64::MAX, |entry| entry.moment.frame())
-    }
-
-    pub(super) fn take_due(&mut self, frame: i64) -> Option<(Order, Moment)> {
-        let entry = (self.next_frame() <= frame).then(|| self.entries.pop())??;
-        self.change_count -= usize::from(entry.source().is_some());
-        Some((entry.order, entry.moment))
-    }
-
-    pub(super) fn cancel(&mut self, id: u64) {
-        self.cancelled.push(id);
-    }
-
-    /// Takes out the orders of all cancelled sources in one pass, and counts them.
-    pub(super) fn sweep(&mut self) -> usize {
-        let Self { entries, cancelled, .. } = self;
-        if cancelled.is_empty() {
-            return 0;
+        self.voice_command_count += usize::from(command.voice != Command::NO_VOICE);
+        command.serial = self.pushed_count;
+        match command.is_expected {
+            true => self.later.push(Earliest(command)),
+            false => self.due.push(command),
         }
-        let old_count = entries.len();
-        cancelled.sort_unstable();
-        entries.retain(|it| it.source().is_none_or(|id| cancelled.binary_search(&id).is_err()));
-        cancelled.clear();
-        let count = old_count - entries.len();
-        self.change_count -= count;
-        count
     }
 
-    pub(super) fn changes_a_source(&self) -> bool {
-        self.change_count > 0
+    /// The frame of the first command that is not due yet.
+    pub(super) fn next_frame(&self) -> Option<i64> {
+        self.later.peek().map(|Earliest(command)| command.moment.frame())
     }
 
-    /// Moves each order to the frame that has its time on the `new` timeline.
+    /// Makes the commands before `end` due, and returns where the span ends: there, or else at the
+    /// first command that `cuts` it.
+    #[inline]
+    pub(super) fn open_span(&mut self, mut end: i64, cuts: impl Fn(&Command) -> bool) -> i64 {
+        while let Some(Earliest(first)) = self.later.peek().filter(|it| it.0.moment.frame() < end) {
+            if cuts(first) {
+                end = first.moment.frame();
+            } else if let Some(Earliest(command)) = self.later.pop() {
+                self.due.push(command);
+            }
+        }
+        while let Some(command) = self.due.pop_if(|command| command.moment.frame() >= end) {
+            self.later.push(Earliest(command));
+        }
+        self.due.sort_unstable_by(|a, b| a.voice.cmp(&b.voice).then_with(|| a.cmp_in_time(b)));
+        end
+    }
+
+    /// The commands of the open span, by voice and then by time.
+    #[inline]
+    pub(super) fn due(&self) -> &[Box<Command>] {
+        &self.due
+    }
+
+    #[inline]
+    pub(super) fn close_span(&mut self) {
+        let for_mixer = self.due.partition_point(|command| command.voice == Command::NO_VOICE);
+        self.voice_command_count -= self.due.len() - for_mixer;
+        self.spent.append(&mut self.due);
+    }
+
+    /// The next span may lie anywhere, so nothing is due any more.
+    pub(super) fn defer(&mut self) {
+        self.later.extend(self.due.drain(..).map(Earliest));
+    }
+
+    /// Has the next sweep take out the commands of `voice`, if it has finished.
+    pub(super) fn cancel_for(&mut self, voice: &mut Voice) {
+        if voice.is_finished() && mem::take(&mut voice.expected_count) > 0 {
+            self.cancelled.push(voice.id());
+        }
+    }
+
+    /// Takes out the commands of all cancelled voices in one pass.
+    #[inline]
+    pub(super) fn sweep(&mut self) {
+        if self.cancelled.is_empty() {
+            return;
+        }
+        self.cancelled.sort_unstable();
+        let (mut later, spent_count) = (mem::take(&mut self.later).into_vec(), self.spent.len());
+        let is_cancelled = |it: &mut Earliest| self.cancelled.binary_search(&it.0.voice).is_ok();
+        self.spent.extend(later.extract_if(.., is_cancelled).map(|Earliest(command)| command));
+        self.voice_command_count -= self.spent.len() - spent_count;
+        self.later = later.into();
+        self.cancelled.clear();
+    }
+
+    pub(super) fn changes_a_voice(&self) -> bool {
+        self.voice_command_count > 0
+    }
+
+    /// Moves each command to the frame that has its time on the `new` timeline.
     pub(super) fn keep_times(&mut self, old: &Timeline, new: &Timeline) {
-        let mut entries = std::mem::take(&mut self.entries).into_vec();
-        for Entry { moment, .. } in &mut entries {
-            *moment = Moment::new(new.frame_at(old.time_of(moment.actual)), None);
+        let mut later = mem::take(&mut self.later).into_vec();
+        for Earliest(command) in &mut later {
+            command.moment = Moment::on_time(new.frame_at(old.time_of(command.moment.actual)));
         }
-        self.entries = entries.into();
-    }
-}
-
-impl Entry {
-    fn source(&self) -> Option<u64> {
-        match self.order {
-            Order::Change { source, .. } => Some(source),
-            Order::Gain { .. } => None,
-        }
+        self.later = later.into();
     }
 }
 
 /// The earliest is the greatest, since that is what a `BinaryHeap` gives first.
-impl Ord for Entry {
+struct Earliest(Box<Command>);
+
+impl Ord for Earliest {
     fn cmp(&self, other: &Self) -> Ordering {
-        (other.moment.actual, other.serial).cmp(&(self.moment.actual, self.serial))
+        other.0.cmp_in_time(&self.0)
     }
 }
 
-impl PartialOrd for Entry {
+impl PartialOrd for Earliest {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl PartialEq for Entry {
+impl PartialEq for Earliest {
     fn eq(&self, other: &Self) -> bool {
-        self.serial == other.serial
+        self.0.serial == other.0.serial
     }
 }
 
-impl Eq for Entry {}
+impl Eq for Earliest {}

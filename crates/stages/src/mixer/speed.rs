@@ -50,19 +50,6 @@ impl Speed {
         LimitError::check("speed", self.value, -Self::MAX.value..=Self::MAX.value, "")?;
         Ok(self)
     }
-
-    /// A speed on the way to another. It never quite stands still, and all such speeds share one
-    /// denominator, so that positions stay small numbers however long the glide.
-    pub(super) fn gliding(value: f64) -> Self {
-        const UNIT: u64 = 1 << 20;
-        const SLOWEST: u64 = UNIT / 1024;
-        let numerator = ((value.abs() * UNIT as f64).round() as u64).max(SLOWEST);
-        Self { value, magnitude: TimelineRate::new(numerator, UNIT).unwrap_or(TimelineRate::ONE) }
-    }
-
-    pub(super) fn is_zero(self) -> bool {
-        self.magnitude == TimelineRate::ZERO
-    }
 }
 
 impl Default for Speed {

@@ -9,10 +9,11 @@ use stream_core::{
 use timeline_core::{ClockId, Fixed, Timeline};
 
 use super::Mixer;
-use super::bus::{Bus, Job};
-use super::edge::Edge;
+use super::bus::Bus;
+use super::command::{Command, Order, TransportOrder};
+use super::job::Job;
 use super::remote::Message;
-use super::schedule::{Command, Order};
+use super::voice::{Voice, Work};
 
 impl PipelineStage for Mixer {
     fn name(&self) -> &str {
@@ -20,7 +21,7 @@ impl PipelineStage for Mixer {
     }
 
     fn format(&self) -> Format {
-        self.setting.format
+        self.info.format
     }
 
     fn read(
@@ -57,176 +58,167 @@ impl PipelineStage for Mixer {
     }
 
     fn reset(&mut self) {
-        (self.cursor, self.was_reset, self.setting.has_begun) = (None, true, false);
-        self.setting.controls.settle();
-        self.roster.edges_mut().for_each(Edge::follow_reset);
+        self.reset_frame = self.cursor.take().or(self.reset_frame).or(Some(0));
+        self.info.has_begun = false;
+        self.info.controls.settle();
+        self.schedule.defer();
+        self.voices.iter_mut().for_each(Voice::follow_reset);
     }
 
     fn set_timeline(&mut self, timeline: Option<Timeline>) {
-        let Some(timeline) = timeline.filter(|timeline| *timeline != self.setting.timeline) else {
+        let Some(timeline) = timeline.filter(|timeline| timeline != self.info.timeline()) else {
             return;
         };
-        let old = mem::replace(&mut self.setting.timeline, timeline);
-        if self.was_reset {
-            self.schedule.keep_times(&old, &timeline);
-            self.roster.rearrange(|edge| edge.follow_jump(&old, &self.setting));
-        } else {
-            let next_frame = self.next_frame();
-            self.roster
-                .edges_mut()
-                .for_each(|edge| edge.follow_retiming(next_frame, &self.setting));
+        let (old, next_frame) = (self.info.replace_timeline(timeline), self.next_frame());
+        match &mut self.reset_frame {
+            Some(frame) => {
+                self.schedule.keep_times(&old, &timeline);
+                self.voices.rearrange(|voice| voice.follow_jump(&old, *frame, &self.info));
+                *frame = timeline.frame_at(old.time_of(*frame)).floor();
+            }
+            None => self
+                .voices
+                .iter_mut()
+                .for_each(|voice| voice.follow_retiming(next_frame, &self.info)),
         }
     }
 
     fn clock(&self) -> Option<ClockId> {
-        self.setting.clock
+        self.info.clock
     }
 
     fn end_frame(&self) -> Option<Fixed> {
         let may_change = self.link.as_ref().is_some_and(|link| link.is_open());
-        if may_change || self.schedule.changes_a_source() {
+        if may_change || self.schedule.changes_a_voice() {
             return None;
         }
-        self.roster.end_frame().map(Fixed::from)
+        self.voices.end_frame().map(Fixed::from)
     }
 
     fn set_presentation_delay(&mut self, delay: Duration) {
-        self.setting.presentation_delay = delay;
-        self.roster.edges_mut().for_each(|edge| edge.retime_source(&self.setting));
+        if mem::replace(&mut self.info.presentation_delay, delay) != delay {
+            self.voices.iter_mut().for_each(|voice| voice.follow_delay(&self.info));
+        }
     }
 
     fn set_thread(&mut self, thread: Option<MixThreadId>) {
-        self.setting.thread = thread;
-        self.roster.edges_mut().for_each(|edge| edge.set_thread(thread));
+        self.info.thread = thread;
+        self.voices.iter_mut().for_each(|voice| voice.set_thread(thread));
     }
 }
 
 impl Mixer {
     /// Skips to `frame`, and takes in what the remote has sent.
     fn catch_up(&mut self, ctx: &mut MixJobContext, frame: i64) {
-        if mem::take(&mut self.was_reset) {
-            self.roster.edges_mut().for_each(|edge| edge.rejoin(frame));
+        if self.reset_frame.take().is_some() {
+            self.voices.iter_mut().for_each(|voice| voice.rejoin(frame, &self.info));
         }
         if self.cursor.is_none_or(|cursor| cursor < frame) {
-            self.skip_until(ctx, frame);
+            // A first job has no span behind it, and one frame is enough to bring the sources along.
+            self.cursor.get_or_insert(
+                self.schedule.next_frame().map_or(frame - 1, |it| it.min(frame - 1)),
+            );
+            self.run_until(ctx, frame, Work::Skip);
             self.sweep_commands();
         }
         // Bounded, so that a busy sender cannot hold the job up.
         for _ in 0..self.link.as_ref().map_or(0, |link| link.message_count()) {
             match self.link.as_mut().and_then(|link| link.receive()) {
-                Some(Message::Add(edge)) => self.receive_edge(edge),
+                Some(Message::Add(voice)) => self.receive_voice(voice),
                 Some(Message::Command(command)) => self.receive_command(command),
                 None => break,
             }
         }
-        self.setting.has_begun = true;
-    }
-
-    fn skip_until(&mut self, ctx: &mut MixJobContext, end: i64) {
-        // A first job has no span behind it, and one frame is enough to bring the sources along.
-        self.cursor.get_or_insert((end - 1).min(self.schedule.next_frame()));
-        self.run_until(ctx, end, |edge, frames, job| edge.skip(frames, job));
+        self.info.has_begun = true;
     }
 
     fn mix_until(&mut self, ctx: &mut MixJobContext, end: i64) {
         while self.next_frame() < end {
-            let end = end.min(self.pools.next_roll_call(self.next_frame()));
-            self.run_until(ctx, end, |edge, frames, job| edge.mix(frames, job));
+            self.run_until(ctx, end.min(self.pools.next_roll_call(self.next_frame())), Work::Mix);
         }
     }
 
-    /// Does `work` on each edge that is awake, in spans that are cut at every command.
-    #[inline]
-    fn run_until(
-        &mut self,
-        ctx: &mut MixJobContext,
-        end: i64,
-        work: impl Fn(&mut Edge, std::ops::Range<i64>, &mut Job<'_>),
-    ) {
+    fn run_until(&mut self, ctx: &mut MixJobContext, end: i64, work: Work) {
         // To the sources, this mixer is the consumer.
         let reader_clock = ctx.consumer_clock();
-        ctx.set_consumer_clock(self.setting.clock.unwrap_or(reader_clock));
+        ctx.set_consumer_clock(self.info.clock.unwrap_or(reader_clock));
         while self.next_frame() < end {
-            let start = self.next_frame();
-            self.obey_commands(ctx, start);
-            let span_end = end.min(self.schedule.next_frame());
-            let Self { setting, bus, scratch, pools, roster, .. } = self;
-            let mut job = Job { ctx, setting, bus, scratch, pools };
-            let mut any_stopped = false;
-            for edge in roster.awake_before(span_end) {
-                work(edge, start..span_end, &mut job);
-                any_stopped |= !edge.is_awake_before(span_end + 1);
-            }
-            pools.pour(bus, scratch);
-            self.cursor = Some(span_end);
-            if any_stopped {
-                while let Some(edge) = self.roster.take_stopped(span_end + 1) {
-                    self.put_back(edge);
-                }
-            }
+            self.run_span(ctx, end, work);
         }
         ctx.set_consumer_clock(reader_clock);
     }
 
-    fn obey_commands(&mut self, ctx: &mut MixJobContext, frame: i64) {
-        while let Some((order, moment)) = self.schedule.take_due(frame) {
-            self.desk.retire_commands(1);
-            match order {
-                Order::Gain { control, gain, ramp } => {
-                    let (start, ramp) = moment.ramp(ramp, self.setting.format);
-                    let rate = self.setting.format.rate();
-                    self.setting.controls.ramp_to(control, gain.amplitude(), start, ramp, rate);
-                }
-                Order::Change { source, change } => {
-                    let Some(mut edge) = self.roster.take(source) else { continue };
-                    let Self { setting, bus, scratch, pools, .. } = self;
-                    edge.pending_command_count -= 1;
-                    edge.obey(change, moment, &mut Job { ctx, setting, bus, scratch, pools });
-                    self.put_back(edge);
-                }
+    /// Does `work` on each active voice, up to `end` or to a command that bears on several: one for
+    /// a shared gain, or one that takes a voice out of a pool. Any other cuts only its own voice's block.
+    fn run_span(&mut self, ctx: &mut MixJobContext, end: i64, work: Work) {
+        let start = self.next_frame();
+        let Self { info, bus, scratch, pools, voices, schedule, .. } = self;
+        let is_pooled =
+            |id| !pools.is_empty() && voices.get(id).is_some_and(|it| it.may_pool_at(start));
+        let end = schedule.open_span(end, |command| {
+            command.moment.frame() > start
+                && (command.voice == Command::NO_VOICE || is_pooled(command.voice))
+        });
+        let mut commands = schedule.due();
+        for command in take_through(&mut commands, Command::NO_VOICE) {
+            if let Order::SharedGain(key, amplitude, ramp) = command.order {
+                let ramp = command.moment.fit(ramp, info.declick);
+                info.controls.ramp_to(key, amplitude, command.moment.actual, ramp);
             }
         }
+        let (mut job, mut any_halted) = (Job { ctx, mixer: info, bus, scratch, pools }, false);
+        for (id, voice) in voices.activate(end, commands.iter().map(|command| command.voice)) {
+            // Those before its own were for voices that have gone.
+            take_through(&mut commands, id - 1);
+            voice.run(work, start..end, take_through(&mut commands, id), &mut job);
+            any_halted |= !voice.is_active_at(end);
+        }
+        pools.pour(bus, scratch);
+        schedule.close_span();
+        if any_halted {
+            voices.deactivate(end, |voice| schedule.cancel_for(voice));
+        }
+        self.cursor = Some(end);
     }
 
-    pub(super) fn receive_edge(&mut self, mut edge: Box<Edge>) {
-        if let Some(pool) = edge.new_pool.take() {
+    pub(super) fn receive_voice(&mut self, mut voice: Box<Voice>) {
+        if let Some(pool) = voice.new_pool.take() {
             self.pools.add(pool);
         }
-        let is_late = edge.attach(self.next_frame(), &self.setting);
+        let is_late = voice.attach(self.next_frame(), &self.info);
         self.late_count += u64::from(is_late);
-        self.put_back(edge);
+        self.put_back(voice);
     }
 
-    pub(super) fn receive_command(&mut self, Command { when, order }: Command) {
-        let moment = self.setting.moment(when, self.next_frame());
-        self.late_count += u64::from(moment.is_late() && self.setting.has_begun);
-        let Order::Change { source, change } = order else {
-            return self.schedule.push(order, moment);
-        };
-        let Some(mut edge) = self.roster.take(source) else {
-            return self.desk.retire_commands(1);
-        };
-        edge.expect(change, moment, &self.setting);
-        self.schedule.push(order, moment);
-        self.put_back(edge);
-    }
-
-    pub(super) fn put_back(&mut self, mut edge: Box<Edge>) {
-        if edge.is_finished() {
-            self.cancel_commands(&mut edge);
+    #[inline]
+    pub(super) fn receive_command(&mut self, mut command: Box<Command>) {
+        command.moment = self.info.moment(command.when, self.next_frame());
+        self.late_count += u64::from(command.moment.is_late());
+        let is_due = self.cursor.is_some_and(|cursor| command.moment.frame() <= cursor);
+        command.is_expected = !is_due || command.order == Order::Transport(TransportOrder::Start);
+        if command.is_expected && command.voice != Command::NO_VOICE {
+            if let Some(voice) = self.voices.active_mut(command.voice) {
+                voice.expect(&command, &self.info);
+            } else if let Some(mut voice) = self.voices.take_idle(command.voice) {
+                voice.expect(&command, &self.info);
+                self.put_back(voice);
+            } else {
+                return self.schedule.spent.push(command);
+            }
         }
-        self.roster.put(edge, self.next_frame());
+        self.schedule.push(command);
     }
 
-    pub(super) fn cancel_commands(&mut self, edge: &mut Edge) {
-        if mem::take(&mut edge.pending_command_count) > 0 {
-            self.schedule.cancel(edge.id());
-        }
+    pub(super) fn put_back(&mut self, mut voice: Box<Voice>) {
+        self.schedule.cancel_for(&mut voice);
+        self.voices.put(voice, self.next_frame());
     }
 
+    /// Takes out the commands of voices that have finished, and gives back the room of all spent ones.
     pub(super) fn sweep_commands(&mut self) {
-        if let count @ 1.. = self.schedule.sweep() {
-            self.desk.retire_commands(count);
+        self.schedule.sweep();
+        if let Some(link) = self.link.as_mut().filter(|_| !self.schedule.spent.is_empty()) {
+            self.controller.retire_commands(link.recycle(&mut self.schedule.spent));
         }
     }
 
@@ -234,10 +226,18 @@ impl Mixer {
         self.sweep_commands();
         ctx.metrics_mut().late_command_count += mem::take(&mut self.late_count);
         let Some(link) = &mut self.link else { return };
-        while let Some(edge) = self.roster.take_finished() {
-            if let Err(edge) = link.send_back(edge) {
-                return self.roster.put(edge, 0);
+        while let Some(voice) = self.voices.take_finished() {
+            if let Err(voice) = link.send_back(voice) {
+                return self.voices.put(voice, 0);
             }
         }
     }
+}
+
+/// Splits off the first of `commands`, as far as those for voice `id`.
+#[inline]
+fn take_through<'a>(commands: &mut &'a [Box<Command>], id: u64) -> &'a [Box<Command>] {
+    let taken;
+    (taken, *commands) = commands.split_at(commands.iter().take_while(|it| it.voice <= id).count());
+    taken
 }

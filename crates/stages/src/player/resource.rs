@@ -7,7 +7,7 @@ use stream_core::{ChannelLayout, Format, LimitError, SamplesMut};
 
 use super::PlayerError;
 
-pub(super) type Planar = dyn SampleResourceF32 + Send + Sync;
+pub(crate) type Planar = dyn SampleResourceF32 + Send + Sync;
 pub(super) type Filled = dyn SampleResource + Send + Sync;
 
 /// A resource that any number of players can play at once. Cloning it copies no audio.
@@ -96,7 +96,7 @@ impl SharedResource {
         Self { layout: self.layout.or(fitting), default_rate, ..self }
     }
 
-    pub(super) fn as_planar(&self) -> Option<&Arc<Planar>> {
+    pub(crate) fn as_planar(&self) -> Option<&Arc<Planar>> {
         match &self.storage {
             Storage::Planar(planar) => Some(planar),
             Storage::Filled(_) => None,

@@ -2,19 +2,29 @@
 
 use timeline_core::{Fixed, Rational, TimelineRate};
 
-/// Evenly spaced source positions, in the form that kernels step through: 64 fraction bits.
-#[derive(Clone, Copy, Debug)]
+/// Source positions, in the form that kernels step through: the `n`th is
+/// `position + step * n + curve * n²`, with 64 fraction bits. Only a glide has a curve.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Walk {
-    position: i128,
-    step: i128,
+    pub(super) position: i128,
+    pub(super) step: i128,
+    pub(super) curve: i128,
 }
 
 impl Walk {
-    const ONE: i128 = 1 << 64;
+    pub(super) const ONE: i128 = 1 << 64;
+    /// No stream has audio this far out, and half as far still fits in a `Fixed`.
+    pub(super) const MAX_FRAME: i64 = 3 << 49;
+
+    pub(super) fn new(position: Rational, step: TimelineRate) -> Self {
+        let frame = position.floor().clamp(-Self::MAX_FRAME, Self::MAX_FRAME);
+        let position = (i128::from(frame) << 64) + to_walk_units(position.fraction());
+        Self { position, step: to_walk_units(step), curve: 0 }
+    }
 
     /// From one whole frame on, in whole steps.
     pub(super) fn whole(frame: i64, step: i64) -> Self {
-        Self { position: i128::from(frame) << 64, step: i128::from(step) << 64 }
+        Self { position: i128::from(frame) << 64, step: i128::from(step) << 64, curve: 0 }
     }
 
     /// The frame at or before the first position.
@@ -31,13 +41,22 @@ impl Walk {
 
     /// Whether the positions are consecutive whole frames.
     pub(super) fn is_copy(self) -> bool {
-        self.step == Self::ONE && self.fraction() == 0
+        self.step == Self::ONE && self.fraction() == 0 && self.curve == 0
     }
 
     /// The walk without its first `count` positions.
     #[inline(always)]
     pub(super) fn skip(self, count: usize) -> Self {
-        Self { position: self.position + self.step * count as i128, ..self }
+        self.moved_by(count as i64)
+    }
+
+    /// The same walk, counted from its position number `count`.
+    #[inline(always)]
+    pub(super) fn moved_by(self, count: i64) -> Self {
+        // It wraps only far beyond any audio.
+        let bend = self.curve.wrapping_mul(count.into());
+        let distance = (self.step + bend).wrapping_mul(count.into());
+        Self { position: self.position.wrapping_add(distance), step: self.step + 2 * bend, ..self }
     }
 
     /// The walk with every position `distance` later.
@@ -54,10 +73,14 @@ impl Walk {
 
     /// The same walk over a source whose rate has been halved `octaves` times.
     pub(super) fn decimated(self, octaves: u32) -> Self {
-        Self { position: self.position >> octaves, step: self.step >> octaves }
+        Self {
+            position: self.position >> octaves,
+            step: self.step >> octaves,
+            curve: self.curve >> octaves,
+        }
     }
 
-    /// How many positions lie before `frame`, saturating.
+    /// How many positions of a walk with no curve lie before `frame`, saturating.
     pub(super) fn count_before(self, frame: i64) -> usize {
         match u128::try_from((i128::from(frame) << 64) - self.position) {
             Ok(0) | Err(_) => 0,
@@ -85,20 +108,18 @@ impl Cursor {
     const FRAMES_PER_ANCHOR: usize = 1 << 20;
 
     pub(super) fn new(position: Rational, step: TimelineRate) -> Self {
-        // No stream has audio this far out, and half as far still fits in a `Fixed`.
-        let frame = position.floor().clamp(-3 << 49, 3 << 49);
-        let walk = Walk {
-            position: (i128::from(frame) << 64) + to_walk_units(position.fraction()),
-            step: to_walk_units(step),
-        };
-        Self { anchor: Some(position), step, frames_since_anchor: 0, walk }
+        Self { anchor: Some(position), ..Self::along(Walk::new(position, step), step) }
+    }
+
+    /// A cursor that has only `walk` to go by. `step` is what its kernel is chosen for.
+    pub(super) fn along(walk: Walk, step: TimelineRate) -> Self {
+        Self { anchor: None, step, frames_since_anchor: 0, walk }
     }
 
     /// Carries on from where the walk stands, at another step. Exact sums of ever new steps would
     /// soon outgrow any denominator, so from here on the position is the walk's own.
     pub(super) fn set_step(&mut self, step: TimelineRate) {
-        let walk = Walk { step: to_walk_units(step), ..self.walk };
-        *self = Self { anchor: None, step, frames_since_anchor: 0, walk };
+        *self = Self::along(Walk { step: to_walk_units(step), ..self.walk }, step);
     }
 
     pub(super) fn position(&self) -> Rational {
@@ -136,7 +157,7 @@ impl Cursor {
 }
 
 /// Rounding up means that a position on a whole frame never falls into the frame before.
-fn to_walk_units(ratio: TimelineRate) -> i128 {
+pub(super) fn to_walk_units(ratio: TimelineRate) -> i128 {
     let units = (u128::from(ratio.numerator()) << 64).div_ceil(ratio.denominator().into());
     units.min(1 << (64 + 32)) as i128
 }

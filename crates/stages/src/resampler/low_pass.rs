@@ -192,9 +192,9 @@ impl LowPass {
     }
 }
 
-/// The modified Bessel function I₀(x), from x². Good to 13 digits for x up to 18.
+/// The modified Bessel function I₀(x), from x². Good to 12 digits for x up to 19.
 #[inline]
-fn bessel_i0(x_squared: f64) -> f64 {
+pub(super) fn bessel_i0(x_squared: f64) -> f64 {
     /// The power series: 1 / (4ᵏ k!²).
     const SERIES: [f64; 30] = {
         let (mut series, mut k) = ([1.0; 30], 1);

@@ -15,18 +15,25 @@ use super::low_pass::{FilterSpec, Grade};
 pub(crate) struct Filters {
     pub(crate) quality: Quality,
     roomy: bool,
+    /// Whether the output's rate is 48 kHz or more.
+    #[cfg_attr(not(feature = "mixer"), expect(dead_code, reason = "only voices are pitched"))]
+    pub(super) has_roomy_output: bool,
 }
 
 impl Filters {
     pub(crate) fn between(source: Format, dest: Format, quality: Quality) -> Self {
-        Self { quality, roomy: source.rate().min(dest.rate()) >= 48_000 }
+        Self {
+            quality,
+            roomy: source.rate().min(dest.rate()) >= 48_000,
+            has_roomy_output: dest.rate() >= 48_000,
+        }
     }
 }
 
 /// For any rates.
 impl From<Quality> for Filters {
     fn from(quality: Quality) -> Self {
-        Self { quality, roomy: false }
+        Self { quality, roomy: false, has_roomy_output: false }
     }
 }
 
@@ -69,7 +76,7 @@ impl Method {
 
     /// For any steps.
     pub(super) fn new(filters: impl Into<Filters>) -> Self {
-        let Filters { quality, roomy } = filters.into();
+        let Filters { quality, roomy, .. } = filters.into();
         let grade = match quality {
             Quality::SampleAndHold => return Self::Hold,
             Quality::Linear => return Self::Linear,

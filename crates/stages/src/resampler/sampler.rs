@@ -79,7 +79,18 @@ impl Sampler {
         step: TimelineRate,
         max_step: TimelineRate,
     ) -> Self {
-        let max_reach = method.reach(&(TimelineRate::ZERO..=max_step.max(step)));
+        Self::with_room(channel_count, method, step, max_step, 0)
+    }
+
+    /// Like [`new`](Self::new), with room for [another kernel](Self::lend_to) of `other_reach` too.
+    pub(super) fn with_room(
+        channel_count: usize,
+        method: Method,
+        step: TimelineRate,
+        max_step: TimelineRate,
+        other_reach: usize,
+    ) -> Self {
+        let max_reach = method.reach(&(TimelineRate::ZERO..=max_step.max(step))).max(other_reach);
         let max_step = max_step.max(step).to_f64();
         let route = match &method {
             Method::Hold | Method::Linear => None,
@@ -154,12 +165,14 @@ impl Sampler {
 
     /// Moves the cursor, and keeps the history.
     pub(super) fn set_cursor(&mut self, position: Rational, step: TimelineRate) {
-        let old = self.cursor;
-        if step == old.step() && position == old.position() {
-            return;
+        if step != self.cursor.step() || position != self.cursor.position() {
+            self.replace_cursor(Cursor::new(position, step));
         }
-        self.cursor = Cursor::new(position, step);
-        if step != old.step() {
+    }
+
+    pub(super) fn replace_cursor(&mut self, cursor: Cursor) {
+        let old = std::mem::replace(&mut self.cursor, cursor);
+        if cursor.step() != old.step() {
             self.choose_kernel();
         }
         if self.cursor.walk().frame() < old.walk().frame() {
@@ -175,7 +188,20 @@ impl Sampler {
         }
     }
 
-    fn choose_kernel(&mut self) {
+    /// Keeps the window for a kernel of `reach` that is not the sampler's own, until it next
+    /// [chooses](Self::choose_kernel) one. Gives the longest span of a pass.
+    #[cfg(feature = "mixer")]
+    pub(super) fn lend_to(&mut self, reach: usize) -> usize {
+        self.reach = reach.min(self.max_reach);
+        self.max_span
+    }
+
+    #[cfg(feature = "mixer")]
+    pub(super) fn window_mut(&mut self) -> &mut Window {
+        &mut self.window
+    }
+
+    pub(super) fn choose_kernel(&mut self) {
         let step = self.cursor.step().to_f64();
         if let Method::Ladder(ladder) = self.method
             && let Some(route) = ladder.nearest_route(step.min(self.max_step), self.max_reach)
@@ -272,6 +298,15 @@ impl Sampler {
         let span = ((needed.end - needed.start) as usize).saturating_sub(2 * self.reach + 2);
         self.clear_decimated();
         self.window.restart(self.reach, span.max(MIN_SPAN));
+    }
+
+    /// How much more history it has room for than the present kernel needs.
+    pub(super) fn spare_reach(&self) -> usize {
+        self.max_reach - self.reach
+    }
+
+    pub(super) fn restart_with_all_room(&mut self) {
+        self.window.restart(self.max_reach, self.max_span);
     }
 
     /// Whether the window has audio, and the room to carry on from it to the `needed` frames.

@@ -8,15 +8,16 @@ use stream_core::{
 use timeline_core::{Fixed, Rational, TimelineRate};
 
 use super::frames::Frames;
+#[cfg(test)]
 use super::method::{Filters, Method};
 use super::sampler::Sampler;
 use crate::silence_padding::RingOut;
 
-const MAX_PEEKED_CHANNEL_COUNT: usize = 8;
+pub(super) const MAX_PEEKED_CHANNEL_COUNT: usize = 8;
 
 /// Builds the shared tables that `steps` need, so that samplers on an audio thread find them. For a
 /// control thread. A step that was not prepared plays with the nearest table that was.
-#[cfg(any(test, feature = "mixer"))]
+#[cfg(test)]
 pub(crate) fn prepare(filters: impl Into<Filters>, steps: std::ops::RangeInclusive<TimelineRate>) {
     let (a, b) = steps.into_inner();
     Method::new(filters).prepare(&(a.min(b)..=a.max(b)));
@@ -28,15 +29,19 @@ pub(crate) fn prepare(filters: impl Into<Filters>, steps: std::ops::RangeInclusi
 /// free or lock.
 #[derive(Debug)]
 pub(crate) struct StreamSampler {
-    sampler: Sampler,
+    pub(super) sampler: Sampler,
     ring_out: RingOut,
     /// Whether the last pass looked at the source's own memory, and left the window behind.
     has_peeked: bool,
+    /// Whether the window has been made small, for a source in memory.
+    is_fitted: bool,
+    wants_history: bool,
 }
 
 #[cfg_attr(not(feature = "mixer"), allow(dead_code, reason = "the mixer uses the rest"))]
 impl StreamSampler {
     /// A sampler at position 0, with the tables for `step` and room for `max_step`.
+    #[cfg(test)]
     pub(crate) fn new(
         channel_count: usize,
         filters: impl Into<Filters>,
@@ -48,8 +53,28 @@ impl StreamSampler {
 
     /// Saves the memory for history, if `source` can always be read again.
     pub(crate) fn fit_to(&mut self, source: &ReadableStream) {
-        if is_in_memory(source) {
+        self.is_fitted = is_in_memory(source);
+        if self.is_fitted {
             self.sampler.restart(&(0..0));
+        }
+    }
+
+    /// Undoes [`fit_to`](Self::fit_to) if it no longer holds.
+    pub(super) fn refit(&mut self, source: &mut ReadableStream) {
+        if self.is_fitted && !is_in_memory(source) {
+            self.is_fitted = false;
+            self.read_again(source);
+        }
+    }
+
+    /// Resets a source that has been read past the window, and has the next read fetch all the
+    /// history that any kernel may want.
+    pub(super) fn read_again(&mut self, source: &mut ReadableStream) {
+        source.reset();
+        if !self.is_fitted {
+            self.reset();
+            self.sampler.restart_with_all_room();
+            self.wants_history = true;
         }
     }
 
@@ -72,7 +97,7 @@ impl StreamSampler {
     /// Forgets the history. The next render reads it again, as far as the source still has it.
     pub(crate) fn reset(&mut self) {
         self.sampler.clear();
-        self.ring_out = RingOut::default();
+        (self.ring_out, self.wants_history) = (RingOut::default(), false);
     }
 
     /// How many source frames ahead of the cursor it reads at the present step. It rings out for
@@ -169,15 +194,25 @@ impl StreamSampler {
         slices: &'a mut [&'s [f32]],
     ) -> Option<(Frames<'a>, PacketTags)> {
         let frames = self.sampler.looked_at(needed)?;
-        let slices = slices.get_mut(..source.format().channel_count())?;
-        let tags = source.peek(frames.clone(), slices)?;
+        let tags = self.peek_at(source, frames.clone(), slices)?;
+        Some((Frames::from_slices(&slices[..source.format().channel_count()], frames.start), tags))
+    }
+
+    #[inline]
+    pub(super) fn peek_at<'s>(
+        &mut self,
+        source: &'s ReadableStream,
+        frames: Range<i64>,
+        slices: &mut [&'s [f32]],
+    ) -> Option<PacketTags> {
+        let tags = source.peek(frames, slices.get_mut(..source.format().channel_count())?)?;
         self.has_peeked = true;
-        Some((Frames::from_slices(slices, frames.start), tags))
+        Some(tags)
     }
 
     /// Reads those of the `needed` frames that are new. Gives the tags of all that can be heard.
     #[inline]
-    fn read(
+    pub(super) fn read(
         &mut self,
         source: &mut ReadableStream,
         ctx: &mut MixJobContext,
@@ -196,8 +231,10 @@ impl StreamSampler {
         let mut tags = self.ring_out.within(rest, 1).map(|silence| silence.tags());
 
         let position = source.next_readable_frame().map(Fixed::ceil);
-        let mut next =
-            position.max(self.sampler.end()).map_or(needed.start, |at| at.max(needed.start));
+        let history =
+            if std::mem::take(&mut self.wants_history) { self.sampler.spare_reach() } else { 0 };
+        let first = needed.start - history as i64;
+        let mut next = position.max(self.sampler.end()).map_or(first, |at| at.max(first));
         let end = needed.end.min(Fixed::MAX.floor());
         next = next.max(Fixed::MIN.floor() + 1);
         while next < end {
@@ -214,7 +251,13 @@ impl StreamSampler {
 
 impl From<Sampler> for StreamSampler {
     fn from(sampler: Sampler) -> Self {
-        Self { sampler, ring_out: RingOut::default(), has_peeked: false }
+        Self {
+            sampler,
+            ring_out: RingOut::default(),
+            has_peeked: false,
+            is_fitted: false,
+            wants_history: false,
+        }
     }
 }
 
@@ -223,7 +266,7 @@ fn is_in_memory(source: &ReadableStream) -> bool {
 }
 
 #[inline]
-fn join(tags: Option<PacketTags>, more: PacketTags) -> Option<PacketTags> {
+pub(super) fn join(tags: Option<PacketTags>, more: PacketTags) -> Option<PacketTags> {
     Some(tags.map_or(more, |tags| tags.join(more)))
 }
 

@@ -220,6 +220,21 @@ impl Window {
         Frames::new(samples, self.held.start)
     }
 
+    /// The audio within `needed` on each grid, and how much earlier than its numbers it lies.
+    #[cfg(feature = "mixer")]
+    pub(super) fn runs_in(
+        &mut self,
+        needed: &Range<i64>,
+        reach: usize,
+    ) -> impl Iterator<Item = (Frames<'_>, Range<i64>, Fixed)> {
+        self.cover(needed, reach);
+        let (frames, Range { start, end }) = (self.frames(), needed.clone());
+        let cut = move |run: &Run| {
+            (frames, run.frames.start.max(start)..run.frames.end.min(end), run.early)
+        };
+        self.runs.iter().map(cut).filter(|(_, range, _)| !range.is_empty())
+    }
+
     /// Fills `dest` with the values along `walk`.
     pub(super) fn render(&mut self, kernel: Kernel<'_>, walk: Walk, mut dest: SamplesMut<'_>) {
         let (frame_count, reach) = (dest.frame_count(), kernel.reach());

@@ -3,6 +3,7 @@
 mod handles;
 mod levels;
 mod orders;
+mod pitched;
 mod placement;
 mod pools;
 mod random;

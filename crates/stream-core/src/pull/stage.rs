@@ -2,7 +2,7 @@ use std::any::Any;
 use std::ops::Range;
 use std::time::Duration;
 
-use timeline_core::{ClockId, Fixed, Rational, Timeline};
+use timeline_core::{ClockId, Fixed, Rational, Seconds, Timeline};
 
 use super::{PacketTags, Produced, ReadRequest, ReadableStream};
 use crate::{Format, MixJobContext, MixThreadId, StreamError};
@@ -123,6 +123,24 @@ pub trait PipelineStage: Any + Send {
     fn peek<'a>(&'a self, frames: Range<i64>, channels: &mut [&'a [f32]]) -> Option<PacketTags> {
         let _ = (frames, channels);
         None
+    }
+
+    /// Turns round, so that frame `n` plays what frame `-n` did, or turns back. Returns whether it
+    /// can. A [`reset`](Self::reset) follows. By default the first source that can, does.
+    fn set_backwards(&mut self, backwards: bool) -> bool {
+        self.sources_mut().iter_mut().any(|source| source.set_backwards(backwards))
+    }
+
+    /// A seek will go to `place`, counted from frame 0, so audio that is slow to fetch can be asked
+    /// for now. By default the sources are told.
+    fn prefetch(&mut self, place: Seconds) {
+        self.sources_mut().iter_mut().for_each(|source| source.prefetch(place));
+    }
+
+    /// Whether [`set_timeline`](Self::set_timeline) matters to it. If it does to no stage of a stream,
+    /// a mixer spares itself the exact arithmetic at each change of speed.
+    fn needs_timeline(&self) -> bool {
+        true
     }
 
     /// How far ahead of its output this stage reads its sources (rule R14).

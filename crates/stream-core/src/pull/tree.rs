@@ -4,7 +4,7 @@ use std::any::Any;
 use std::ops::Range;
 use std::time::Duration;
 
-use timeline_core::{ClockId, Fixed, Instant, Timeline};
+use timeline_core::{ClockId, Fixed, Instant, Seconds, Timeline};
 
 use super::{PacketTags, PipelineStage, ReadableStream};
 use crate::{Format, MixThreadId, StreamError};
@@ -93,6 +93,21 @@ impl ReadableStream {
         let frame_count = usize::try_from(frames.end.checked_sub(frames.start)?).ok()?;
         let tags = self.stage.peek(frames, channels)?;
         channels.iter().all(|channel| channel.len() == frame_count).then_some(tags)
+    }
+
+    /// Turns the stream round if it can: see [`PipelineStage::set_backwards`]. Reset it afterwards.
+    pub fn set_backwards(&mut self, backwards: bool) -> bool {
+        self.stage.set_backwards(backwards)
+    }
+
+    /// Says that a seek will go to `place`: see [`PipelineStage::prefetch`].
+    pub fn prefetch(&mut self, place: Seconds) {
+        self.stage.prefetch(place);
+    }
+
+    /// Whether any of its stages [needs its timeline](PipelineStage::needs_timeline).
+    pub fn needs_timeline(&self) -> bool {
+        self.stage.needs_timeline() || self.stage.sources().iter().any(Self::needs_timeline)
     }
 
     /// How long before it is heard this stream is read (rule R14).

@@ -1,4 +1,6 @@
-use stream_core::{AudioBuffer, Format, PacketTags, Samples, SamplesMut};
+use stream_core::{AudioBuffer, Format, PacketTags, SamplesMut, StreamError};
+
+use crate::mixer::bus::Scratch;
 
 /// Hides a jump in a source: what it would have played next fades out as the new place fades in.
 ///
@@ -15,10 +17,7 @@ impl Crossfade {
         Self { end_frame: i64::MIN, tail, tags: None }
     }
 
-    pub(super) fn frame_count(&self) -> usize {
-        self.tail.frame_count()
-    }
-
+    /// The first frame that it leaves alone.
     #[inline]
     pub(super) fn end_frame(&self) -> i64 {
         self.end_frame
@@ -28,20 +27,33 @@ impl Crossfade {
         self.end_frame = i64::MIN;
     }
 
-    /// Stores the next tail from frame `index` on. A crossfade that is under way has already been
-    /// applied to those samples, and never looks back at the frames that they replace.
-    pub(super) fn store(&mut self, index: usize, samples: Samples<'_>, tags: Option<PacketTags>) {
-        let mut tail = self.tail.slice_mut(index..index + samples.frame_count());
-        match tags {
-            Some(_) => tail.copy_from(samples),
-            None => tail.fill(0.0),
+    /// Has `render` give the old audio from `first_frame` on, and fades from that.
+    pub(super) fn begin(
+        &mut self,
+        first_frame: i64,
+        scratch: &mut Scratch,
+        mut render: impl FnMut(i64, SamplesMut<'_>) -> Result<Option<PacketTags>, StreamError>,
+    ) -> Result<(), StreamError> {
+        let mut done = 0;
+        while done < self.frame_count() {
+            let frame = first_frame + done as i64;
+            let mut samples = scratch.lend(self.tail.channel_count(), self.frame_count() - done);
+            let tags = render(frame, samples.slice_mut(..))?;
+            // A crossfade that is under way never looks back at the frames that these replace.
+            let tags = self.apply(frame, samples.slice_mut(..), tags);
+            let mut tail = self.tail.slice_mut(done..done + samples.frame_count());
+            match tags {
+                Some(_) => tail.copy_from(samples.as_samples()),
+                None => tail.fill(0.0),
+            }
+            (self.tags, done) = (tags.or(self.tags), done + samples.frame_count());
         }
-        self.tags = tags.or(self.tags);
+        self.end_frame = first_frame + self.frame_count() as i64;
+        Ok(())
     }
 
-    /// Fades from the stored tail, from `frame` on.
-    pub(super) fn begin(&mut self, frame: i64) {
-        self.end_frame = frame + self.frame_count() as i64;
+    fn frame_count(&self) -> usize {
+        self.tail.frame_count()
     }
 
     /// Blends the tail into `samples`, which begin at `frame` and count as silence if they have no

@@ -10,23 +10,23 @@ use std::sync::{Arc, Mutex, PoisonError, Weak};
 use stream_core::{Decibels, Format, ReadableStream};
 use timeline_core::{Seconds, Timeline, TimelineRate};
 
+use super::command::{Command, Order, Pace};
 use super::control::ControlKey;
-use super::edge::{self, Edge};
-use super::handle::Facts;
-use super::pools::{PoolTable, Pools};
-use super::schedule::{Command, Order};
+use super::handle::SourceInfo;
+use super::pools::{PoolEntry, Pools};
+use super::voice::{self, Voice};
 use super::{
     AddError, Capacity, Change, FinishedSource, GainControl, MixerError, SourceHandle,
     SourceOptions, SourceState, Speed, When,
 };
 use crate::gain::Ramp;
-use crate::resampler::{self, Filters, Pool};
+use crate::resampler::{Filters, Pool, VoiceSampler};
 
 #[derive(Clone, Debug)]
-pub(super) struct Desk(Arc<Books>);
+pub(super) struct Controller(Arc<Shared>);
 
 #[derive(Debug)]
-struct Books {
+struct Shared {
     mixer: u64,
     format: Format,
     sources: Quota,
@@ -54,9 +54,10 @@ impl Quota {
         Self { what, capacity, used: AtomicUsize::new(0) }
     }
 
-    fn take_one(&self) -> Result<(), MixerError> {
+    /// `spare` is room beyond the capacity that this one may take.
+    fn take_one(&self, spare: usize) -> Result<(), MixerError> {
         let Self { what, capacity, .. } = *self;
-        let one_more = |used| (used < capacity).then(|| used + 1);
+        let one_more = |used| (used < capacity.saturating_add(spare)).then(|| used + 1);
         let taken = self.used.fetch_update(Ordering::AcqRel, Ordering::Acquire, one_more);
         taken.map(drop).map_err(|_| MixerError::Full { what, capacity })
     }
@@ -67,9 +68,9 @@ fn unique_id() -> u64 {
     NEXT.fetch_add(1, Ordering::Relaxed)
 }
 
-impl Desk {
+impl Controller {
     pub(super) fn new(format: Format, capacity: Capacity) -> Self {
-        Self(Arc::new(Books {
+        Self(Arc::new(Shared {
             mixer: unique_id(),
             format,
             sources: Quota::new("sources", capacity.source_count()),
@@ -91,33 +92,40 @@ impl Desk {
         self.0.commands.used.load(Ordering::Acquire)
     }
 
-    /// Builds the edge for a source. `timeline` is the mixer's, as far as it is known here.
+    /// Builds the voice for a source. `timeline` is the mixer's, as far as it is known here.
     pub(super) fn admit(
         &self,
         mut source: ReadableStream,
-        options: SourceOptions,
+        mut options: SourceOptions,
         timeline: &Timeline,
-    ) -> Result<Box<Edge>, AddError> {
-        let facts = Facts {
+    ) -> Result<Box<Voice>, AddError> {
+        let (format, speed) = (source.format(), voice::starting_speed(&source, &options));
+        let clip = options.hold_clip();
+        let info = SourceInfo {
             id: unique_id(),
             mixer: self.0.mixer,
-            filters: Filters::between(source.format(), self.format(), options.quality),
-            rate_ratio: source.format().frames_per_frame_of(self.format()),
-            is_reversible: edge::set_backwards(&mut source, false),
+            mixer_format: self.format(),
+            rate: format.rate(),
+            filters: Filters::between(format, self.format(), options.quality),
+            rate_ratio: format.frames_per_frame_of(self.format()),
+            is_reversible: source.set_backwards(false),
+            clip: clip.as_ref().map(|clip| clip.downgrade()).unwrap_or_default(),
         };
-        match self.check(&source, &options, facts).and_then(|()| self.0.sources.take_one()) {
-            Ok(()) => {
-                let mut edge = Box::new(Edge::new(source, options, facts, self.format(), timeline));
-                edge.new_pool =
-                    edge.poolable_step().and_then(|step| self.pool_for(facts.filters, step));
-                Ok(edge)
-            }
-            Err(reason) => Err(AddError::new(reason, source)),
+        let checked = self.check(&source, &options, &info).and_then(|()| Ok(speed.validate()?));
+        if let Err(reason) = checked.and_then(|_| self.0.sources.take_one(0)) {
+            return Err(AddError::new(reason, source));
         }
+        if speed != Speed::NORMAL {
+            info.request_clip();
+        }
+        let filters = info.filters;
+        let mut voice = Voice::new(source, options, (info, clip), timeline);
+        voice.new_pool = voice.poolable_step().and_then(|step| self.pool_for(filters, step));
+        Ok(voice)
     }
 
     /// Counts a source that could be pooled, and builds the pool once there have been enough.
-    fn pool_for(&self, filters: Filters, step: TimelineRate) -> Option<Box<PoolTable>> {
+    fn pool_for(&self, filters: Filters, step: TimelineRate) -> Option<Box<PoolEntry>> {
         let mut tally = self.0.poolable.lock().unwrap_or_else(PoisonError::into_inner);
         let count = tally.source_counts.entry(step).or_default();
         *count += 1;
@@ -126,19 +134,18 @@ impl Desk {
         }
         let pool = Pool::new(self.format().channel_count(), filters, step)?;
         tally.pool_count += 1;
-        Some(PoolTable::new(pool))
+        Some(PoolEntry::new(pool))
     }
 
     fn check(
         &self,
         source: &ReadableStream,
         options: &SourceOptions,
-        facts: Facts,
+        info: &SourceInfo,
     ) -> Result<(), MixerError> {
-        check_change(Change::Gain(options.gain, Ramp::STEP), facts)?;
-        check_change(Change::Pan(options.pan, Seconds::ZERO), facts)?;
-        check_change(Change::Speed(options.speed, Seconds::ZERO), facts)?;
-        edge::starting_speed(source, options).validate()?;
+        check_change(Change::Gain(options.gain, Ramp::STEP), info)?;
+        check_change(Change::Pan(options.pan, Seconds::ZERO), info)?;
+        check_change(Change::Speed(options.speed, Seconds::ZERO), info)?;
         options.controls.iter().try_for_each(|control| self.key_of(control).map(drop))?;
         let expected = (source.format().channel_count(), self.format().channel_count());
         match options.matrix.as_ref().map(|it| (it.source_channel_count(), it.dest_channel_count()))
@@ -150,9 +157,9 @@ impl Desk {
         }
     }
 
-    pub(super) fn dismiss(&self, edge: Box<Edge>) -> FinishedSource {
+    pub(super) fn dismiss(&self, voice: Box<Voice>) -> FinishedSource {
         self.0.sources.used.fetch_sub(1, Ordering::AcqRel);
-        edge.into_finished()
+        voice.into_finished()
     }
 
     pub(super) fn order_change(
@@ -161,22 +168,32 @@ impl Desk {
         when: When,
         change: Change,
     ) -> Result<Command, MixerError> {
-        let facts = source.0.facts;
-        check_change(change, facts)?;
-        if facts.mixer != self.0.mixer || source.state() == SourceState::Finished {
+        let info = &source.0.info;
+        check_change(change, info)?;
+        if info.mixer != self.0.mixer || source.state() == SourceState::Finished {
             return Err(MixerError::UnknownSource);
         }
-        self.0.commands.take_one()?;
+        self.0.commands.take_one(0).or_else(|full| match (when, change) {
+            (When::Now, Change::Stop(_)) if source.0.take_spare_stop() => {
+                self.0.commands.take_one(Capacity::spare_stop_count(self.0.sources.capacity))
+            }
+            _ => Err(full),
+        })?;
         if let Change::Speed(speed, glide) = change {
-            // A glide may come from any speed, since other commands may be pending.
-            let (slowest, fastest) = match glide > Seconds::ZERO {
-                true => (Speed::gliding(0.0), Speed::MAX),
-                false => (speed, speed),
-            };
-            let step = |speed| edge::step_at(speed, facts.rate_ratio);
-            resampler::prepare(facts.filters, step(slowest)..=step(fastest));
+            info.request_clip();
+            if VoiceSampler::needs_tables(info.filters) {
+                // A glide may come from any speed that has been asked for, as others may be pending.
+                let speeds = source.0.note_speed(speed);
+                let speeds = if glide > Seconds::ZERO { speeds } else { [speed; 2] };
+                let [least, greatest] = speeds.map(|it| Pace::new(it, info.rate_ratio).step);
+                VoiceSampler::prepare(info.filters, least..=greatest);
+            }
         }
-        Ok(Command { when, order: Order::Change { source: facts.id, change } })
+        Ok(Command::new(
+            info.id,
+            Order::new(change, info.rate, info.rate_ratio, self.format()),
+            when,
+        ))
     }
 
     pub(super) fn order_gain(
@@ -186,12 +203,13 @@ impl Desk {
         gain: Decibels,
         ramp: Ramp,
     ) -> Result<Command, MixerError> {
-        let order = Order::Gain { control: self.key_of(control)?, gain: gain.validate()?, ramp };
-        self.0.commands.take_one()?;
-        Ok(Command { when, order })
+        let (key, ramp) = (self.key_of(control)?, ramp.in_frames(self.format().rate()));
+        let order = Order::SharedGain(key, gain.validate()?.amplitude(), ramp);
+        self.0.commands.take_one(0)?;
+        Ok(Command::new(Command::NO_VOICE, order, when))
     }
 
-    /// Called on the audio thread, for commands that are done with.
+    /// Gives back the room of commands that are done with. It is safe on the audio thread.
     pub(super) fn retire_commands(&self, count: usize) {
         self.0.commands.used.fetch_sub(count, Ordering::AcqRel);
     }
@@ -211,10 +229,10 @@ impl Desk {
     }
 }
 
-fn check_change(change: Change, facts: Facts) -> Result<(), MixerError> {
+fn check_change(change: Change, info: &SourceInfo) -> Result<(), MixerError> {
     change.validate()?;
     match change {
-        Change::Speed(speed, _) if speed.is_backwards() && !facts.is_reversible => {
+        Change::Speed(speed, _) if speed.is_backwards() && !info.is_reversible => {
             Err(MixerError::NotReversible)
         }
         _ => Ok(()),

@@ -1,0 +1,415 @@
+//! One source's way into the sum.
+//!
+//! ```text
+//!             Transport <-- commands        Steering <-- clocks
+//!                 | playhead, fades             |
+//! source --> Reader --> Crossfade --> Fader --> Routes --> bus
+//! ```
+//!
+//! The [`Transport`] decides when the voice plays and where in the source it is. The [`Reader`]
+//! resamples along that playhead, the [`Crossfade`] hides seeks, and the [`Fader`] scales the samples
+//! and routes them. The voice passes word between its parts, and cuts a block at its own commands.
+
+mod crossfade;
+mod fader;
+mod glide;
+mod reader;
+mod render;
+mod routes;
+mod steering;
+mod timelines;
+mod transport;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use stream_core::{MixThreadId, ReadableStream, StreamError};
+use timeline_core::{Rational, Seconds, Timeline, TimelineRate};
+
+use self::crossfade::Crossfade;
+use self::fader::{Factor, Fader};
+use self::reader::Reader;
+pub(super) use self::render::Work;
+use self::routes::Routes;
+use self::steering::{Steered, Steering};
+use self::transport::{Entry, Life, News, Transport};
+use super::clip_cache::CachedClip;
+use super::command::{Command, Order, Pace, TransportOrder};
+use super::handle::{Course, SourceInfo, Status};
+use super::job::{Job, MixerInfo};
+use super::options::Start;
+use super::pools::PoolEntry;
+use super::{FinishedSource, GainControl, SourceHandle, SourceOptions, SourceState, Speed, When};
+use crate::gain::Ramp;
+use crate::gain::envelope::FrameRamp;
+use crate::resampler::Share;
+
+/// In a glide, a source that needs its timeline is given a new one this many frames apart.
+const RETIME_PERIOD: i64 = 256;
+
+/// What a block needs comes first, so that it lies in few cache lines.
+#[repr(C)]
+pub(super) struct Voice {
+    /// The first frame that it has to do with, while it runs.
+    wake_frame: Option<i64>,
+    /// The next frame at which one of its parts has something to do by itself.
+    event_frame: Option<i64>,
+    last_command_frame: Option<i64>,
+    crossfade: Crossfade,
+    fader: Fader,
+    reader: Reader,
+    /// Its pool and its share of that, which hold until its next command.
+    pool: Option<(usize, Share)>,
+    transport: Transport,
+    steering: Option<Box<Steering>>,
+    retime_frame: Option<i64>,
+    status: Arc<Status>,
+    start: Start,
+    /// How many commands in the schedule it has been told of.
+    pub(super) expected_count: usize,
+    end_time: Seconds,
+    error: Option<StreamError>,
+    /// Kept so that they are not given to others.
+    _controls: Vec<GainControl>,
+    /// A pool that has been built for the mixer, on its way there.
+    pub(super) new_pool: Option<Box<PoolEntry>>,
+}
+
+/// The speed that `source` begins with.
+pub(super) fn starting_speed(source: &ReadableStream, options: &SourceOptions) -> Speed {
+    match source.timeline() {
+        Some(timeline) if options.start == Start::OwnTimeline && options.speed == Speed::NORMAL => {
+            let nominal = Timeline::new(source.format().rate());
+            timeline.frames_per_second().saturating_mul(nominal.seconds_per_frame()).into()
+        }
+        _ => options.speed,
+    }
+}
+
+impl Voice {
+    /// Builds all that the voice will ever need. `timeline` is only a hint of the mixer's.
+    pub(super) fn new(
+        mut source: ReadableStream,
+        options: SourceOptions,
+        (info, clip): (SourceInfo, Option<CachedClip>),
+        timeline: &Timeline,
+    ) -> Box<Self> {
+        let SourceOptions { gain, muted, pan, .. } = options;
+        let (format, own) = (info.mixer_format, source.timeline());
+        let speed = starting_speed(&source, &options);
+        let pace = Pace::new(speed, info.rate_ratio);
+        let position_at_zero = match (options.start, own) {
+            (Start::At(When::At(time)), _) => -timeline.frame_at(time) * pace.step,
+            (Start::OwnTimeline, Some(own)) => own.frame_at(timeline.time_of(0)),
+            _ => Rational::ZERO,
+        };
+        // A source that is given a speed keeps only the start of its own timeline.
+        let start = match (options.start, own) {
+            (Start::OwnTimeline, Some(own)) if options.speed != Speed::NORMAL => {
+                Start::At(When::At(own.time_of(0)))
+            }
+            (start, _) => start,
+        };
+        if pace.velocity < 0.0 {
+            source.set_backwards(true);
+        }
+        let is_held = start == Start::Paused || pace.velocity == 0.0;
+        let state = if is_held { SourceState::Paused } else { SourceState::Playing };
+        let routes =
+            Routes::new(options.matrix.as_ref(), source.format().layout(), format.layout(), pan);
+        let control_mask = options.controls.iter().fold(0, |mask, it| mask | 1 << it.0.slot);
+        let in_frames = |ramp: Ramp| ramp.in_frames(format.rate());
+        let places_fade_in = options.start == Start::OwnTimeline;
+        Box::new(Self {
+            wake_frame: None,
+            event_frame: None,
+            last_command_frame: None,
+            crossfade: Crossfade::new(source.format().channel_count(), format),
+            fader: Fader::new(gain, muted, pan, routes, control_mask),
+            steering: source
+                .clock()
+                .map(|clock| Steering::new(clock, info.filters, pace.step, places_fade_in)),
+            reader: Reader::new(source, &info, (position_at_zero, pace.step), clip),
+            pool: None,
+            transport: Transport::new(
+                pace,
+                options.fade_in.map(in_frames),
+                in_frames(Ramp::default()),
+            ),
+            retime_frame: None,
+            status: Arc::new(Status::new(info, state, speed)),
+            start,
+            expected_count: 0,
+            end_time: Seconds::ZERO,
+            error: None,
+            _controls: options.controls,
+            new_pool: None,
+        })
+    }
+
+    pub(super) fn id(&self) -> u64 {
+        self.status.info.id
+    }
+
+    pub(super) fn handle(&self) -> SourceHandle {
+        SourceHandle(self.status.clone())
+    }
+
+    pub(super) fn into_finished(self) -> FinishedSource {
+        let (handle, mut source) = (self.handle(), self.reader.into_stream());
+        source.set_thread(None);
+        FinishedSource { handle, source, end_time: self.end_time, error: self.error }
+    }
+
+    pub(super) fn set_thread(&mut self, thread: Option<MixThreadId>) {
+        self.reader.stream_mut().set_thread(thread);
+    }
+
+    pub(super) fn poolable_step(&self) -> Option<TimelineRate> {
+        self.reader.poolable_step()
+    }
+
+    pub(super) fn is_finished(&self) -> bool {
+        matches!(self.transport.life(), Life::Done { .. })
+    }
+
+    pub(super) fn wake_frame(&self) -> Option<i64> {
+        self.wake_frame
+    }
+
+    #[inline]
+    pub(super) fn is_active_at(&self, frame: i64) -> bool {
+        self.wake_frame.is_some_and(|wake_frame| wake_frame <= frame)
+    }
+
+    /// The frame from which it is silent for good, if that is known.
+    pub(super) fn end_frame(&self) -> Option<i64> {
+        let is_settled = self.transport.event_frame().is_none()
+            && !self.steering.as_ref().is_some_and(|steering| steering.is_pending());
+        match self.transport.life() {
+            Life::Done { frame } => Some(frame),
+            Life::Playing { .. } if is_settled => {
+                Some(self.reader.end_frame()?.max(self.crossfade.end_frame()))
+            }
+            _ => None,
+        }
+    }
+
+    /// Does `work` on `frames`, and obeys each of `commands` on its own frame.
+    #[inline]
+    pub(super) fn run(
+        &mut self,
+        work: Work,
+        frames: Range<i64>,
+        commands: &[Box<Command>],
+        job: &mut Job<'_>,
+    ) {
+        let mut frame = frames.start;
+        for command in commands {
+            let until = command.moment.frame().max(frame);
+            if frame < until {
+                self.play(work, frame..until, job);
+            }
+            self.obey(command, job);
+            frame = until;
+        }
+        self.play(work, frame..frames.end, job);
+    }
+
+    /// Does `work` in spans that are cut at the voice's own events.
+    fn play(&mut self, work: Work, frames: Range<i64>, job: &mut Job<'_>) {
+        if let (Work::Skip, Some(steering)) = (work, &mut self.steering) {
+            steering.expect_skip(&frames);
+        }
+        let mut next = frames.start;
+        while let Some(frame) = self.wake_frame.map(|it| it.max(next)).filter(|&it| it < frames.end)
+        {
+            next = self.event_frame.map_or(frames.end, |it| it.clamp(frame, frames.end));
+            if next == frame {
+                self.handle_event(frame, job);
+                continue;
+            }
+            match self.work(work, frame..next, job) {
+                Ok(None) => {}
+                Ok(Some(last)) => self.finish(last.max(frame), job.mixer),
+                Err(error) => self.fail(error, frame, job),
+            }
+        }
+    }
+
+    /// Notes a command that is not due yet.
+    pub(super) fn expect(&mut self, command: &Command, mixer: &MixerInfo) {
+        self.expected_count += 1;
+        match command.order {
+            Order::Transport(TransportOrder::Start) => {
+                self.transport.cue(&command.moment);
+                self.follow_transport(mixer);
+            }
+            Order::Transport(TransportOrder::Seek(frame)) => {
+                let stream = self.reader.stream_mut();
+                stream.prefetch(Seconds::from_frames(frame, stream.format().rate()));
+            }
+            _ => {}
+        }
+    }
+
+    fn obey(&mut self, command: &Command, job: &mut Job<'_>) {
+        let Command { moment, order, .. } = command;
+        self.expected_count -= usize::from(command.is_expected && self.expected_count > 0);
+        (self.pool, self.last_command_frame) = (None, Some(moment.frame()));
+        // There is no click to hide while it is silent, and it must come in as it was set.
+        let declick = job.mixer.declick;
+        let fitted = |ramp| match ramp == declick && !self.transport.is_under_way_at(moment.actual)
+        {
+            true => FrameRamp::STEP,
+            false => moment.fit(ramp, declick),
+        };
+        match *order {
+            Order::Gain(amplitude, ramp) => {
+                self.fader.ramp(Factor::Gain, amplitude, moment.actual, fitted(ramp))
+            }
+            Order::Mute(muted) => {
+                self.fader.ramp(
+                    Factor::Mute,
+                    f32::from(u8::from(!muted)),
+                    moment.actual,
+                    fitted(declick),
+                );
+            }
+            Order::Pan(pan, ramp) => self.fader.ramp_pan(pan, moment.actual, fitted(ramp)),
+            Order::Transport(order) if !self.is_finished() => {
+                if let TransportOrder::Stop(_) = order {
+                    self.status.return_spare_stop();
+                }
+                self.transport.obey(order, moment);
+                self.follow_jump_and_transport(moment.frame(), job);
+            }
+            Order::Transport(_) | Order::SharedGain(..) => {}
+        }
+    }
+
+    #[inline(never)]
+    fn handle_event(&mut self, frame: i64, job: &mut Job<'_>) {
+        let is_due = |event_frame: Option<i64>| event_frame.is_some_and(|it| it <= frame);
+        if is_due(self.transport.event_frame()) {
+            self.transport.pass(frame);
+            return self.follow_jump_and_transport(frame, job);
+        }
+        if is_due(self.retime_frame) {
+            self.retime_source(frame, job.mixer);
+        } else if let Some(steering) = &mut self.steering {
+            let Self { transport, reader, fader, status, .. } = self;
+            if steering.steer(
+                frame,
+                Steered { transport, reader, fader, gauge: &status.drift },
+                job,
+            ) {
+                let since = steering.since();
+                self.publish(since, job.mixer);
+            }
+        }
+        self.plan();
+    }
+
+    /// Follows the transport where it may have jumped while it was being heard, at `frame`.
+    fn follow_jump_and_transport(&mut self, frame: i64, job: &mut Job<'_>) {
+        if self.transport.news().jump == Some(true) {
+            let render = |frame, samples: stream_core::SamplesMut<'_>| {
+                self.reader.render(job.ctx, frame, samples)
+            };
+            if let Err(error) = self.crossfade.begin(frame, job.scratch, render) {
+                return self.fail(error, frame, job);
+            }
+        }
+        self.follow_transport(job.mixer);
+    }
+
+    /// Brings the other parts, and the handles, into line with what the transport has done.
+    fn follow_transport(&mut self, mixer: &MixerInfo) {
+        let News { jump, has_new_playhead, entry, halt } = self.transport.take_news();
+        if jump.is_some() {
+            self.reader.stream_mut().set_backwards(self.transport.is_backwards());
+            self.reader.stream_mut().reset();
+            self.reader.forget();
+        }
+        self.fader.set_gates(self.transport.gates());
+        if self.transport.run_start().is_none() {
+            (self.wake_frame, self.pool) = (None, None);
+            self.crossfade.cancel();
+            halt.into_iter().for_each(|since| self.halt(since, mixer));
+        } else if has_new_playhead {
+            let (playhead, since) = (self.transport.playhead(), self.transport.playhead().since());
+            self.reader.follow(playhead);
+            self.steering.iter_mut().for_each(|steering| steering.restart(None, playhead));
+            self.wake_frame = match entry {
+                Some(Entry::PreRoll) => {
+                    Some(playhead.dest_at((-self.reader.reach()).into()).floor())
+                }
+                Some(Entry::At(frame)) => Some(frame),
+                None => self.wake_frame,
+            };
+            self.pool = None;
+            self.retime_source(since.ceil(), mixer);
+            self.publish(since, mixer);
+        }
+        self.plan();
+    }
+
+    fn halt(&mut self, since: Rational, mixer: &MixerInfo) {
+        if self.is_finished() {
+            self.end_time = mixer.timeline().time_of(since);
+            self.reader.refresh_timeline(since.ceil(), mixer);
+        }
+        self.publish(since, mixer);
+    }
+
+    /// Works out the next event.
+    #[inline]
+    fn plan(&mut self) {
+        let steering = self.steering.as_ref().and_then(|steering| steering.event_frame());
+        self.event_frame =
+            [self.transport.event_frame(), self.retime_frame, steering].into_iter().flatten().min();
+    }
+
+    pub(super) fn finish(&mut self, frame: i64, mixer: &MixerInfo) {
+        self.transport.finish(frame);
+        self.follow_transport(mixer);
+    }
+
+    fn fail(&mut self, error: StreamError, frame: i64, job: &mut Job<'_>) {
+        job.ctx.metrics_mut().failed_source_count += 1;
+        self.error = Some(error);
+        self.finish(frame, job.mixer);
+    }
+
+    /// Tells the source when its frames are presented, as of `frame`.
+    #[inline]
+    fn retime_source(&mut self, frame: i64, mixer: &MixerInfo) {
+        self.reader.retime_source(frame, mixer);
+        let again = self.transport.playhead().is_gliding() && self.reader.stream().needs_timeline();
+        self.retime_frame = again.then(|| frame.saturating_add(RETIME_PERIOD));
+    }
+
+    /// Tells the handles what the voice is doing from position `since` of the mixer on.
+    fn publish(&self, since: Rational, mixer: &MixerInfo) {
+        let still = || [self.transport.position_at(since).to_f64(), 0.0, 0.0, 0.0];
+        let (state, [position, step, rise, frame_count]) = match self.transport.life() {
+            Life::Playing { .. } | Life::Fading { .. } => {
+                (SourceState::Playing, self.transport.playhead().motion(since))
+            }
+            Life::Waiting { .. } | Life::Held { .. } => (SourceState::Paused, still()),
+            Life::Done { .. } => (SourceState::Finished, still()),
+        };
+        let (time, rate) = mixer.rough_time_of(since);
+        let direction = if self.transport.is_backwards() { -1.0 } else { 1.0 };
+        let seconds = direction / f64::from(self.reader.stream().format().rate());
+        let course = Course {
+            time,
+            position: position * seconds,
+            speed: step * rate * seconds,
+            acceleration: rise * rate * rate * seconds,
+            glide_time: frame_count / rate,
+        };
+        self.status.publish(state, course);
+    }
+}

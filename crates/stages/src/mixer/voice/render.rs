@@ -1,0 +1,133 @@
+//! The three ways in which a voice's audio reaches the bus.
+
+use std::ops::Range;
+
+use stream_core::StreamError;
+
+use super::Voice;
+use crate::mixer::job::Job;
+use crate::resampler::Share;
+
+/// A voice joins a pool only after this many frames with no command. Leaving one cuts the block for
+/// every voice, which one that keeps moving must not do.
+const STILL_FRAME_COUNT: i64 = 8_192;
+
+/// What is done with a voice's frames.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::mixer) enum Work {
+    Mix,
+    /// They go by unheard.
+    Skip,
+}
+
+/// The frame at which the source ended, if it has.
+type Outcome = Result<Option<i64>, StreamError>;
+
+impl Voice {
+    #[inline]
+    pub(super) fn work(&mut self, work: Work, frames: Range<i64>, job: &mut Job<'_>) -> Outcome {
+        if work == Work::Skip {
+            self.reader.skip_to(job.ctx, frames.end)?;
+            return Ok(self.end_frame_by(frames.end));
+        }
+        if self.reader.is_direct() && frames.start >= self.crossfade.end_frame() {
+            return self.mix_packets(frames, job);
+        }
+        match self.place_in_pool(frames.start, job) {
+            Some(place) => self.mix_pooled(place, frames, job),
+            None => self.mix_rendered(frames, job),
+        }
+    }
+
+    /// The frame at which the source runs out, if that is not after `frame`. The fading tail of a
+    /// seek may outlast the source itself.
+    #[inline]
+    fn end_frame_by(&self, frame: i64) -> Option<i64> {
+        let end = self.reader.is_near_end(frame).then(|| self.reader.end_frame())??;
+        Some(end.max(self.crossfade.end_frame())).filter(|&end| end <= frame)
+    }
+
+    /// The plain case: packets go from the source to the bus with no copy between.
+    #[inline]
+    fn mix_packets(&mut self, frames: Range<i64>, job: &mut Job<'_>) -> Outcome {
+        let (fader, end) = (&mut self.fader, frames.end);
+        let Job { ctx, mixer, bus, .. } = job;
+        let was_short = self.reader.read_packets(ctx, frames, |frame, packet| {
+            let frames = frame..frame + packet.frame_count() as i64;
+            fader.add(|index| packet.channel(index), frames, packet.tags(), (bus, &mixer.controls));
+        })?;
+        Ok(if was_short { self.end_frame_by(end) } else { None })
+    }
+
+    #[inline(never)]
+    fn mix_rendered(&mut self, frames: Range<i64>, job: &mut Job<'_>) -> Outcome {
+        let (mut frame, mut last) = (frames.start, None);
+        while frame < frames.end && last.is_none() {
+            let wanted = (frames.end - frame) as usize;
+            let mut samples = job.scratch.lend(self.reader.channel_count(), wanted);
+            let end = frame + samples.frame_count() as i64;
+            let tags = self.reader.render(job.ctx, frame, samples.slice_mut(..))?;
+            last = self.end_frame_by(end);
+            if let Some(tags) = self.crossfade.apply(frame, samples.slice_mut(..), tags) {
+                let (samples, heard) = (samples.as_samples(), frame..last.unwrap_or(end));
+                self.fader.add(
+                    |index| samples.channel(index),
+                    heard,
+                    tags,
+                    (job.bus, &job.mixer.controls),
+                );
+            }
+            frame = end;
+        }
+        Ok(last)
+    }
+
+    /// Whether it is in a pool in the span that begins at `frame`, or could join one there.
+    #[inline]
+    pub(in crate::mixer) fn may_pool_at(&self, frame: i64) -> bool {
+        self.last_command_frame.is_none_or(|last| frame.saturating_sub(last) >= STILL_FRAME_COUNT)
+            && self.poolable_step().is_some()
+    }
+
+    /// Its pool, its share of that and its amplitude, for the span that begins at `frame`.
+    #[inline]
+    fn place_in_pool(&mut self, frame: i64, job: &mut Job<'_>) -> Option<(usize, Share, f32)> {
+        let is_roll_call = job.pools.is_roll_call(frame);
+        if !is_roll_call && self.pool.is_none() {
+            return None;
+        }
+        let mut place = self.pool.take();
+        let is_settled = self.event_frame.is_none() && self.crossfade.end_frame() <= frame;
+        let amplitude =
+            self.fader.steady_amplitude(frame, &job.mixer.controls).filter(|_| is_settled)?;
+        if is_roll_call {
+            let step = self.poolable_step().filter(|_| self.may_pool_at(frame))?;
+            let (index, pool) = job.pools.answer(frame, step)?;
+            place = place.or_else(|| Some((index, self.reader.share_of(pool)?)));
+        }
+        self.pool = place;
+        place.map(|(index, share)| (index, share, amplitude))
+    }
+
+    #[inline(never)]
+    fn mix_pooled(
+        &mut self,
+        (index, share, amplitude): (usize, Share, f32),
+        frames: Range<i64>,
+        job: &mut Job<'_>,
+    ) -> Outcome {
+        let last = self.end_frame_by(frames.end);
+        let heard_end = last.unwrap_or(frames.end);
+        self.reader.lend(job.ctx, frames.clone(), |source, tags| {
+            if amplitude == 0.0 || heard_end <= frames.start {
+                return;
+            }
+            let tags = self.fader.tags_after(tags, amplitude);
+            let pool = job.pools.claim(index, &frames, heard_end, tags);
+            for (from, to, gain) in self.fader.routes().gains(amplitude) {
+                pool.add((source, from), to, &share, gain);
+            }
+        })?;
+        Ok(last)
+    }
+}
