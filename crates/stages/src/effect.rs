@@ -13,7 +13,7 @@ use stream_core::{
 };
 use timeline_core::{Fixed, Seconds};
 
-use feed::Feed;
+use feed::{Fed, Feed};
 
 /// The longest skip that the filter is run through. After a longer one it starts afresh, so that no
 /// job takes unbounded time.
@@ -54,6 +54,8 @@ pub struct EffectStage {
     /// The filter's latest chunk, whose first frame is `output_frame`.
     output: AudioBuffer,
     output_frame: i64,
+    /// Whether that is in the feed's buffer instead, as the filter works in place.
+    is_in_place: bool,
     /// The part of `output` that is still to be given out.
     ready: Range<usize>,
     /// Where in `output` the last packet begins.
@@ -84,6 +86,7 @@ impl EffectStage {
             feed: Feed::new(source, filter, max_frame_count),
             format,
             output_frame: 0,
+            is_in_place: false,
             ready: 0..0,
             lent_index: 0,
         })
@@ -97,12 +100,36 @@ impl EffectStage {
     /// Replaces `output` with the filter's next chunk. Returns `false` if `wanted` is silent.
     fn refill(&mut self, ctx: &mut MixJobContext, wanted: Range<i64>) -> Result<bool, StreamError> {
         self.ready = 0..0;
+        let Some(frame_count) = self.run_filter(ctx, wanted)? else { return Ok(false) };
+        self.output_frame = self.feed.count_output(frame_count);
+
+        // A filter with latency may ring before its input starts. If it does not, that is silence.
+        let index_of = |frame: i64| (frame - self.output_frame).clamp(0, frame_count as i64);
+        let sound = self.feed.sound();
+        let (start, end) = (index_of(sound.start) as usize, index_of(sound.end) as usize);
+        let lead_in = self.latest().slice(..start).channels();
+        let first_sound = lead_in.filter_map(|lead_in| lead_in.iter().position(|&x| x != 0.0));
+        self.ready = first_sound.min().unwrap_or(start)..end;
+        Ok(true)
+    }
+
+    /// Feeds the filter until it gives a chunk, and returns its length.
+    fn run_filter(
+        &mut self,
+        ctx: &mut MixJobContext,
+        wanted: Range<i64>,
+    ) -> Result<Option<usize>, StreamError> {
         while !self.feed.filter.fill()? {
-            if !self.feed.feed_filter(ctx, wanted.clone())? {
-                return Ok(false);
+            match self.feed.feed_filter(ctx, wanted.clone())? {
+                Fed::Nothing => return Ok(None),
+                Fed::Chunk => {}
+                Fed::InPlace { frame_count } => {
+                    self.is_in_place = true;
+                    return Ok(Some(frame_count));
+                }
             }
         }
-        let Some(chunk) = self.feed.filter.take() else { return Ok(false) };
+        let Some(chunk) = self.feed.filter.take() else { return Ok(None) };
         if chunk.format() != self.format {
             let (expected, actual) = (self.format, chunk.format());
             return Err(StreamError::FormatMismatch { expected, actual });
@@ -110,16 +137,12 @@ impl EffectStage {
         let (frame_count, capacity) = (chunk.frame_count(), self.output.frame_count() as f64);
         LimitError::check("filter output chunk", frame_count as f64, 0.0..=capacity, " frames")?;
         self.output.slice_mut(..).copy_from(chunk.samples());
-        self.output_frame = self.feed.count_output(frame_count);
+        self.is_in_place = false;
+        Ok(Some(frame_count))
+    }
 
-        // A filter with latency may ring before its input starts. If it does not, that is silence.
-        let index_of = |frame: i64| (frame - self.output_frame).clamp(0, frame_count as i64);
-        let sound = self.feed.sound();
-        let (start, end) = (index_of(sound.start) as usize, index_of(sound.end) as usize);
-        let lead_in = self.output.slice(..start).channels();
-        let first_sound = lead_in.filter_map(|lead_in| lead_in.iter().position(|&x| x != 0.0));
-        self.ready = first_sound.min().unwrap_or(start)..end;
-        Ok(true)
+    fn latest(&self) -> &AudioBuffer {
+        if self.is_in_place { &self.feed.input } else { &self.output }
     }
 
     /// The first of the ready frames that `request` has not passed, as far as their grid goes.
@@ -163,7 +186,7 @@ impl PipelineStage for EffectStage {
     }
 
     fn channel(&self, index: usize) -> &[f32] {
-        self.output.slice(self.lent_index..).channel(index)
+        self.latest().slice(self.lent_index..).channel(index)
     }
 
     fn sources(&self) -> &[ReadableStream] {
@@ -202,6 +225,17 @@ impl PipelineStage for EffectStage {
 
     fn needs_timeline(&self) -> bool {
         false
+    }
+
+    #[cfg(feature = "mixer")]
+    fn warm_up(&self) {
+        use crate::prefetch::Region;
+        Region::of(&*self.feed.filter).prefetch();
+        Region::of(self.feed.source.own_stage()).prefetch();
+        for channel in self.feed.input.slice(..self.ready.end).channels() {
+            Region::of(channel).prefetch();
+        }
+        self.feed.source.own_stage().warm_up();
     }
 
     fn look_ahead(&self) -> Duration {

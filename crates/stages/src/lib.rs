@@ -29,6 +29,9 @@ pub mod packet_queue;
 #[cfg(feature = "player")]
 pub mod player;
 #[cfg(feature = "resampler")]
+#[cfg_attr(not(feature = "mixer"), allow(dead_code, reason = "the mixer uses the rest"))]
+mod prefetch;
+#[cfg(feature = "resampler")]
 pub mod resampler;
 #[cfg(feature = "ring-buffer")]
 pub mod ring_buffer;

@@ -278,6 +278,21 @@ impl PipelineStage for Player {
         !self.all_planar
     }
 
+    #[cfg(feature = "mixer")]
+    fn warm_up(&self) {
+        use crate::prefetch::Region;
+        match &self.lent {
+            Some((planar, _)) => Region::of(&**planar).prefetch(),
+            None if self.all_planar => {
+                self.programme.part(0).into_iter().for_each(|it| Region::of(it).prefetch());
+            }
+            None => {
+                self.programme.part(0).into_iter().for_each(|it| Region::of(it).prefetch());
+                self.look_ahead.in_use().channels().for_each(|it| Region::of(it).prefetch());
+            }
+        }
+    }
+
     fn reset(&mut self) {
         self.look_ahead.reset();
     }

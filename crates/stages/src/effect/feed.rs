@@ -36,9 +36,20 @@ pub(super) struct Feed {
     pub(super) grid: Grid,
     /// Those of the latest audio.
     pub(super) tags: PacketTags,
-    input: AudioBuffer,
+    pub(super) input: AudioBuffer,
     pace: Pace,
     run: Option<Run>,
+}
+
+/// What a filter has been given.
+pub(super) enum Fed {
+    /// What is wanted needs no more.
+    Nothing,
+    Chunk,
+    /// The output is in the feed's own `input` already.
+    InPlace {
+        frame_count: usize,
+    },
 }
 
 /// The filter's timing, in the terms that the feed needs.
@@ -186,15 +197,15 @@ impl Feed {
         self.source.advance(ctx, self.next_source_frame(frame))
     }
 
-    /// Gives the filter its next piece of input. Returns `false` if `wanted` needs no more.
+    /// Gives the filter its next piece of input.
     pub(super) fn feed_filter(
         &mut self,
         ctx: &mut MixJobContext,
         wanted: Range<i64>,
-    ) -> Result<bool, StreamError> {
+    ) -> Result<Fed, StreamError> {
         if let Some(run) = self.sounding_run() {
             if run.output_frame >= wanted.end {
-                return Ok(false);
+                return Ok(Fed::Nothing);
             }
             let held = run.input_frame - run.output_frame - self.pace.latency;
             let allowed = (self.pace.reach + MAX_UNDECLARED_FRAME_COUNT) as f64;
@@ -202,11 +213,15 @@ impl Feed {
             LimitError::check("input held back by a filter", held as f64, allowed, " frames")?;
         }
         let frame_count = self.gather(ctx, wanted)?;
-        if frame_count > 0 {
-            let samples = self.input.slice_mut(..frame_count);
-            self.filter.process(Chunk::new(self.source.format(), samples)?)?;
+        let mut samples = self.input.slice_mut(..frame_count);
+        if frame_count == 0 {
+            return Ok(Fed::Nothing);
         }
-        Ok(frame_count > 0)
+        if self.filter.process_in_place(samples.slice_mut(..)) {
+            return Ok(Fed::InPlace { frame_count });
+        }
+        self.filter.process(Chunk::new(self.source.format(), samples)?)?;
+        Ok(Fed::Chunk)
     }
 
     /// Puts the next piece in `input`, and returns its length: 0 if the filter can go on resting.

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
+use crate::prefetch::Region;
 use crate::resampler::Oversampled;
 
 #[cfg(feature = "player")]
@@ -32,6 +33,11 @@ impl CachedClip {
     #[inline]
     pub(super) fn oversampled(&self) -> Option<&Oversampled> {
         self.entry.oversampled.get()
+    }
+
+    #[inline]
+    pub(super) fn prefetch(&self) {
+        Region::of(&self.entry.oversampled).prefetch();
     }
 
     /// What a handle keeps, which holds nothing in the cache.

@@ -167,10 +167,15 @@ impl Mixer {
             }
         }
         let (mut job, mut any_halted) = (Job { ctx, mixer: info, bus, scratch, pools }, false);
-        for (id, voice) in voices.activate(end, commands.iter().map(|command| command.voice)) {
+        let mut rest = voices.activate(end, commands.iter().map(|command| command.voice));
+        while let Some((id, voice)) = rest.split_off_first_mut() {
             // Those before its own were for voices that have gone.
-            take_through(&mut commands, id - 1);
-            voice.run(work, start..end, take_through(&mut commands, id), &mut job);
+            take_through(&mut commands, *id - 1);
+            let own = take_through(&mut commands, *id);
+            rest.get(2).inspect(|(_, it)| it.prefetch_state());
+            rest.get(1).inspect(|(_, it)| it.prefetch_parts());
+            rest.first().inspect(|(id, it)| it.prefetch_audio(take_through(&mut &*commands, *id)));
+            voice.run(work, start..end, own, &mut job);
             any_halted |= !voice.is_active_at(end);
         }
         pools.pour(bus, scratch);

@@ -55,18 +55,18 @@ pub(super) struct Voice {
     /// The next frame at which one of its parts has something to do by itself.
     event_frame: Option<i64>,
     last_command_frame: Option<i64>,
-    crossfade: Crossfade,
-    fader: Fader,
-    reader: Reader,
-    /// Its pool and its share of that, which hold until its next command.
-    pool: Option<(usize, Share)>,
-    transport: Transport,
+    /// How many commands in the schedule it has been told of.
+    pub(super) expected_count: usize,
     steering: Option<Box<Steering>>,
     retime_frame: Option<i64>,
     status: Arc<Status>,
+    /// Its pool and its share of that, which hold until its next command.
+    pool: Option<(usize, Share)>,
+    crossfade: Crossfade,
+    fader: Fader,
+    reader: Reader,
+    transport: Transport,
     start: Start,
-    /// How many commands in the schedule it has been told of.
-    pub(super) expected_count: usize,
     end_time: Seconds,
     error: Option<StreamError>,
     /// Kept so that they are not given to others.
@@ -266,7 +266,7 @@ impl Voice {
         };
         match *order {
             Order::Gain(amplitude, ramp) => {
-                self.fader.ramp(Factor::Gain, amplitude, moment.actual, fitted(ramp))
+                self.fader.ramp(Factor::Gain, amplitude, moment.actual, fitted(ramp));
             }
             Order::Mute(muted) => {
                 self.fader.ramp(

@@ -112,7 +112,7 @@ impl VoiceList {
         &mut self,
         frame: i64,
         commands: impl Iterator<Item = u64>,
-    ) -> impl Iterator<Item = (u64, &mut Voice)> {
+    ) -> &mut [(u64, Box<Voice>)] {
         while let Some((_, id)) = self.alarms.pop_front_if(|(wake_frame, _)| *wake_frame < frame) {
             if let Some(voice) = self.idle.remove(id) {
                 self.active.insert(voice);
@@ -125,7 +125,7 @@ impl VoiceList {
                 }
             }
         }
-        self.active.0.iter_mut().map(|(id, voice)| (*id, &mut **voice))
+        self.active.0.make_contiguous()
     }
 
     /// Files anew the active voices that have nothing to do at `frame`, and shows each to `leaving`.

@@ -47,6 +47,11 @@ impl LookAhead {
         self.buffer.channel(index)
     }
 
+    #[cfg(feature = "mixer")]
+    pub(super) fn in_use(&self) -> stream_core::Samples<'_> {
+        self.buffer.slice(..self.held.end)
+    }
+
     pub(super) fn reset(&mut self) {
         (self.held, self.level, self.is_missing) = (0..0, self.fade_frame_count, false);
     }

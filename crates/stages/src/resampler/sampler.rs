@@ -13,6 +13,7 @@ use super::ladder::{Decimator, Route};
 use super::method::Method;
 use super::periodic::Periodic;
 use super::window::Window;
+use crate::prefetch::NextAudio;
 
 /// The least distance, in source frames, that one pass can cover.
 const MIN_SPAN: usize = 640;
@@ -298,6 +299,12 @@ impl Sampler {
         let span = ((needed.end - needed.start) as usize).saturating_sub(2 * self.reach + 2);
         self.clear_decimated();
         self.window.restart(self.reach, span.max(MIN_SPAN));
+    }
+
+    /// Where in the window the pass after the one for `needed` will be.
+    #[inline]
+    pub(super) fn next_in_window(&self, needed: &Range<i64>) -> NextAudio {
+        self.window.next_pass(needed, self.reach)
     }
 
     /// How much more history it has room for than the present kernel needs.

@@ -11,6 +11,7 @@ use super::frames::Frames;
 #[cfg(test)]
 use super::method::{Filters, Method};
 use super::sampler::Sampler;
+use crate::prefetch::{NextAudio, Region};
 use crate::silence_padding::RingOut;
 
 pub(super) const MAX_PEEKED_CHANNEL_COUNT: usize = 8;
@@ -28,14 +29,16 @@ pub(crate) fn prepare(filters: impl Into<Filters>, steps: std::ops::RangeInclusi
 /// Only [`new`](Self::new), [`prepare_position`](Self::prepare_position) and dropping it allocate,
 /// free or lock.
 #[derive(Debug)]
+#[repr(C)]
 pub(crate) struct StreamSampler {
-    pub(super) sampler: Sampler,
+    pub(super) next_audio: NextAudio,
     ring_out: RingOut,
     /// Whether the last pass looked at the source's own memory, and left the window behind.
     has_peeked: bool,
     /// Whether the window has been made small, for a source in memory.
     is_fitted: bool,
     wants_history: bool,
+    pub(super) sampler: Sampler,
 }
 
 #[cfg_attr(not(feature = "mixer"), allow(dead_code, reason = "the mixer uses the rest"))]
@@ -195,6 +198,8 @@ impl StreamSampler {
     ) -> Option<(Frames<'a>, PacketTags)> {
         let frames = self.sampler.looked_at(needed)?;
         let tags = self.peek_at(source, frames.clone(), slices)?;
+        let span = (needed.end - needed.start) as usize - 2 * self.sampler.reach();
+        self.next_audio = [0, 1].map(|it| Region::of(slices[it]).moved_by(span * size_of::<f32>()));
         Some((Frames::from_slices(&slices[..source.format().channel_count()], frames.start), tags))
     }
 
@@ -245,6 +250,7 @@ impl StreamSampler {
             tags = join(tags, packet.tags());
             next = packet.end().ceil();
         }
+        self.next_audio = self.sampler.next_in_window(needed);
         Ok(tags)
     }
 }
@@ -252,6 +258,7 @@ impl StreamSampler {
 impl From<Sampler> for StreamSampler {
     fn from(sampler: Sampler) -> Self {
         Self {
+            next_audio: NextAudio::default(),
             sampler,
             ring_out: RingOut::default(),
             has_peeked: false,

@@ -16,10 +16,10 @@ mod halfband;
 mod interpolator;
 mod oversampler;
 
-use std::array;
 use std::ops::Range;
 use std::sync::LazyLock;
 
+use fearless_simd::dispatch;
 use stream_core::SamplesMut;
 
 use self::halfband::Halfband;
@@ -28,6 +28,7 @@ use self::oversampler::{Oversampler, copy_padded};
 use super::low_pass::AUDIO_BAND;
 use super::path::Path;
 use super::{Filters, Quality};
+use crate::simd::level;
 
 /// The most output frames that are worked on at once.
 const CHUNK: usize = 256;
@@ -252,22 +253,32 @@ impl Varispeed {
         self.render_at_depth(depth + 1, sources, &path.doubled(), first, parts);
 
         let share = |index| ((path.step(index) - blend.start) / (blend.end - blend.start)).min(1.0);
-        let is_level = share(index) == share(index + count as i64 - 1);
-        let shares: [f32; CHUNK] = match is_level {
-            true => [smooth(share(index)); CHUNK],
-            false => array::from_fn(|frame| smooth(share(index + frame as i64))),
-        };
+        let level_share = Some(share(index)).filter(|it| *it == share(index + count as i64 - 1));
         let (mut odd, mut between) = ([0.0; ROOM], [0.0; CHUNK]);
         for (dest, doubled) in dests.into_iter().zip(&doubled) {
             let used = &doubled[..count + 2 * reach];
-            odd.iter_mut().zip(used).for_each(|(odd, pair)| *odd = pair[1]);
+            dispatch!(level(), _ => odd.iter_mut().zip(used).for_each(|(odd, pair)| *odd = pair[1]));
             halfband.interpolate(&odd, &mut between[..count.max(Halfband::MIN_COUNT)]);
-            for (((dest, [even, _]), between), share) in
-                dest.iter_mut().zip(&used[reach..]).zip(&between).zip(&shares)
-            {
-                *dest = even + (between - even) * (share / 2.0);
+            let rows = (&used[reach..], &between[..]);
+            match level_share.map(smooth) {
+                Some(share) => dispatch!(level(), _ => blend_in(dest, rows, |_| share)),
+                None => blend_in(dest, rows, |frame| smooth(share(index + frame as i64))),
             }
         }
+    }
+}
+
+/// A half-band filter gives the mean of each even frame, and what the odd ones say lies there.
+#[inline(always)]
+fn blend_in(
+    dest: &mut [f32],
+    (doubled, between): (&[[f32; 2]], &[f32]),
+    share: impl Fn(usize) -> f32,
+) {
+    for (frame, ((dest, [even, _]), between)) in
+        dest.iter_mut().zip(doubled).zip(between).enumerate()
+    {
+        *dest = even + (between - even) * (share(frame) / 2.0);
     }
 }
 

@@ -15,6 +15,7 @@ use super::sampler::Sampler;
 use super::stream_sampler::{MAX_PEEKED_CHANNEL_COUNT, join};
 use super::varispeed::{Channel, Varispeed};
 use super::{Oversampled, Playhead, Pool, Quality, Share, StreamSampler};
+use crate::prefetch::{NextAudio, Region};
 
 /// In a glide, a table is chosen for this many frames at a time.
 const GLIDE_CELL: i64 = 64;
@@ -23,19 +24,20 @@ const HANDOVER_FRAME_COUNT: usize = 48;
 
 /// Samples a stream along a [`Playhead`]. Only [`new`](Self::new) and dropping it allocate or free.
 #[derive(Debug)]
+#[repr(C)]
 pub(crate) struct VoiceSampler {
     kernel: Kernel,
     /// The output frame on which the tables' cursor stands, if it has been there.
     cursor_frame: Option<i64>,
-    /// The history, and the tables.
-    inner: StreamSampler,
     /// `None` for the qualities that use tables at every step.
     varispeed: Option<&'static Varispeed>,
     /// The step of speed 1, if the voice began at it and so has tables for it.
     home_step: Option<TimelineRate>,
     max_step: f64,
     look_ahead: u32,
-    handover: Option<Handover>,
+    handover: Option<Box<Handover>>,
+    /// The history, and the tables.
+    inner: StreamSampler,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -79,10 +81,12 @@ impl VoiceSampler {
         inner.fit_to(source);
         inner.prepare_position(position);
         let is_filtered = home_step.is_some() && !Walk::new(position, step).is_copy();
-        let handover = (varispeed.is_some() && is_filtered).then(|| Handover {
-            samples: AudioBuffer::new(channel_count, 2 * HANDOVER_FRAME_COUNT),
-            frames: 0..0,
-            tags: None,
+        let handover = (varispeed.is_some() && is_filtered).then(|| {
+            Box::new(Handover {
+                samples: AudioBuffer::new(channel_count, 2 * HANDOVER_FRAME_COUNT),
+                frames: 0..0,
+                tags: None,
+            })
         });
         let (kernel, look_ahead, max_step) = (Kernel::Tables, inner.look_ahead(), limit);
         Self {
@@ -165,6 +169,11 @@ impl VoiceSampler {
         self.inner.refit(source);
     }
 
+    #[inline]
+    pub(crate) fn next_audio(&self) -> NextAudio {
+        self.inner.next_audio
+    }
+
     /// How many source frames ahead of the playhead it reads. It rings out for no longer than that.
     pub(crate) fn look_ahead(&self) -> u32 {
         self.look_ahead
@@ -245,7 +254,9 @@ impl VoiceSampler {
         ctx: &mut MixJobContext,
         frame: i64,
     ) -> Result<(), StreamError> {
-        let Some(Handover { samples, frames, tags }) = &mut self.handover else { return Ok(()) };
+        let Some(Handover { samples, frames, tags }) = self.handover.as_deref_mut() else {
+            return Ok(());
+        };
         let path = Path::steady(self.inner.sampler.cursor().walk());
         samples.slice_mut(..).fill(0.0);
         self.inner.sampler.choose_kernel();
@@ -370,6 +381,11 @@ impl Pass<'_> {
                 samples: slices[channel],
                 oversampled: self.oversampled.and_then(|it| it.find(channel, slices[channel])),
             };
+            let span = (needed.end - needed.start) as usize - 2 * self.reach;
+            self.inner.next_audio = [0, 1].map(|it| match channel(it).oversampled {
+                Some(doubled) => Region::of(&doubled[self.reach..][..span]).next(),
+                None => Region::of(slices[it]).moved_by(span * size_of::<f32>()),
+            });
             let path = path.counted_from(needed.start, Fixed::ZERO);
             self.varispeed.render_all(channel, &path, index, dest);
             return Ok(Some(tags));

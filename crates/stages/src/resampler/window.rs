@@ -18,6 +18,7 @@ use timeline_core::Fixed;
 use super::cursor::Walk;
 use super::frames::Frames;
 use super::kernel::Kernel;
+use crate::prefetch::{NextAudio, Region};
 
 /// With more grids than this in one window, the oldest run moves onto the grid of the next.
 const MAX_RUN_COUNT: usize = 32;
@@ -140,6 +141,18 @@ impl Window {
     #[inline]
     pub(super) fn with_slack(&self, needed: &Range<i64>) -> Range<i64> {
         needed.start - self.slack as i64..needed.end + self.slack as i64
+    }
+
+    /// The memory of a pass as long as that for `needed`, and just after it.
+    #[inline]
+    pub(super) fn next_pass(&self, needed: &Range<i64>, reach: usize) -> NextAudio {
+        let (samples, length) = (
+            Samples::from_planar(&self.buffer, self.channel_count),
+            (needed.end - needed.start) as usize,
+        );
+        let first = (needed.end - 2 * reach as i64).wrapping_sub(self.held.start) as usize;
+        let next = samples.slice(first..first.saturating_add(length));
+        [0, 1].map(|channel| Region::of(next.channel(channel)))
     }
 
     fn slide_to(&mut self, start: i64) {

@@ -143,6 +143,10 @@ pub trait PipelineStage: Any + Send {
         true
     }
 
+    /// It will be read in a moment, and may ask the processor for the memory that it will use.
+    #[doc(hidden)]
+    fn warm_up(&self) {}
+
     /// How far ahead of its output this stage reads its sources (rule R14).
     fn look_ahead(&self) -> Duration {
         Duration::ZERO

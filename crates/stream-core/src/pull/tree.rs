@@ -138,6 +138,13 @@ impl ReadableStream {
         self.stage.sources_mut().iter_mut().for_each(|source| source.set_thread(thread));
     }
 
+    /// The stream's own stage, whatever its type.
+    #[doc(hidden)]
+    #[inline]
+    pub fn own_stage(&self) -> &dyn PipelineStage {
+        &*self.stage
+    }
+
     /// The nearest stage of type `S`: this stream's own, or else one that shares its timeline.
     pub fn stage<S: PipelineStage>(&self) -> Option<&S> {
         let own: &dyn Any = &*self.stage;

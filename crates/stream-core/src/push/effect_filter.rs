@@ -4,7 +4,7 @@ use std::ops::Range;
 use timeline_core::Seconds;
 
 use super::{Chunk, Effect, Filter, FilterTiming, Sink, Source};
-use crate::{AudioBuffer, Format, Samples, StreamError};
+use crate::{AudioBuffer, Format, Samples, SamplesMut, StreamError};
 
 /// Any [`Effect`] as a [`Filter`].
 ///
@@ -80,6 +80,14 @@ impl<E: Effect> EffectFilter<E> {
     fn tail_end(&self, frame: u64) -> u64 {
         let FilterTiming { latency_frame_count, ring_out_frame_count, .. } = self.effect.timing();
         frame.saturating_add(latency_frame_count.saturating_add(ring_out_frame_count) as u64)
+    }
+
+    fn works_in_place(&self, frame_count: usize) -> bool {
+        self.setup.is_some_and(|setup| {
+            setup.input == setup.output
+                && !setup.whole_blocks
+                && (1..=setup.piece_frame_count).contains(&frame_count)
+        })
     }
 
     /// Counts a piece as given out, and returns whether it lies past the tail of all sound.
@@ -247,15 +255,27 @@ impl<E: Effect> Filter for EffectFilter<E> {
         self.setup.map_or(FilterTiming::new(), |_| self.effect.timing())
     }
 
+    fn process_in_place(&mut self, samples: SamplesMut<'_>) -> bool {
+        let frame_count = samples.frame_count();
+        let fits = !self.is_full()
+            && self.works_in_place(frame_count)
+            && self.input_format().is_some_and(|it| it.channel_count() == samples.channel_count());
+        if fits {
+            let Progress { input_frame, output_frame, sound_end_frame, .. } = &mut self.progress;
+            *input_frame += frame_count as u64;
+            (*output_frame, *sound_end_frame) = (*input_frame, Some(*input_frame));
+            self.effect.process(samples);
+        }
+        fits
+    }
+
     /// Works in the chunk's own samples where it can (rule F1).
     fn process_to(&mut self, mut chunk: Chunk<'_>, sink: &mut dyn Sink) -> Result<(), StreamError> {
         self.drain_to(sink)?;
-        let fits = self.setup.is_some_and(|setup| {
-            [setup.input, setup.output] == [chunk.format(); 2]
-                && !setup.whole_blocks
-                && (1..=setup.piece_frame_count).contains(&chunk.frame_count())
-        });
-        if !fits || chunk.is_end_of_stream() {
+        if self.input_format() != Some(chunk.format())
+            || chunk.is_end_of_stream()
+            || !self.works_in_place(chunk.frame_count())
+        {
             self.process(chunk)?;
             return self.drain_to(sink);
         }

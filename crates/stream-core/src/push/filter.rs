@@ -1,5 +1,5 @@
 use super::{Chunk, Sink, Source};
-use crate::{LimitError, StreamError};
+use crate::{LimitError, SamplesMut, StreamError};
 
 /// How a filter's output lies in time against its input, so that a host can make up for it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -95,6 +95,13 @@ pub trait Filter: Sink + Source + Send {
         self.drain_to(sink)?;
         self.process(chunk)?;
         self.drain_to(sink)
+    }
+
+    /// Replaces `samples` with their output, if an empty filter can do that at once and in the same
+    /// format. Returns whether it has. A host that tries this first saves two copies.
+    fn process_in_place(&mut self, samples: SamplesMut<'_>) -> bool {
+        let _ = samples;
+        false
     }
 
     /// Feeds the filter from `source` until it is full. Returns `false` if the source ran out first.

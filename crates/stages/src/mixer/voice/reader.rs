@@ -11,11 +11,15 @@ use crate::mixer::clip_cache::CachedClip;
 use crate::mixer::command::Pace;
 use crate::mixer::handle::SourceInfo;
 use crate::mixer::job::MixerInfo;
+use crate::prefetch::{NextAudio, Region};
 use crate::resampler::{Frames, Playhead, Pool, Quality, Share, VoiceSampler};
 
 /// It reads *directly* where no frame needs its neighbours, now or later. Otherwise it goes through
 /// the sampler, which copies exactly while the frames line up but keeps history for when they do not.
+#[repr(C)]
 pub(super) struct Reader {
+    /// While it reads directly.
+    next_audio: NextAudio,
     /// The source's frame less the mixer's, while it reads directly.
     direct_offset: Option<i64>,
     needs_no_history: bool,
@@ -42,6 +46,7 @@ impl Reader {
     ) -> Self {
         let steps = [info.rate_ratio, Pace::new(Speed::MAX, info.rate_ratio).step];
         Self {
+            next_audio: NextAudio::default(),
             direct_offset: None,
             needs_no_history: info.filters.quality == Quality::SampleAndHold,
             is_fresh: true,
@@ -78,6 +83,28 @@ impl Reader {
     #[inline]
     pub(super) fn is_direct(&self) -> bool {
         self.direct_offset.is_some()
+    }
+
+    /// How much of it a direct read uses.
+    pub(super) const DIRECT_BYTE_COUNT: usize = std::mem::offset_of!(Self, clip);
+
+    /// Asks for what it points to.
+    #[inline]
+    pub(super) fn prefetch_parts(&self) {
+        Region::of(self.stream.own_stage()).prefetch();
+        if !self.is_direct() {
+            Region::of(&self.playhead).prefetch();
+            Region::of(&self.sampler).prefetch();
+            self.clip.iter().for_each(CachedClip::prefetch);
+        }
+    }
+
+    /// Asks for what those parts point to in turn.
+    #[inline]
+    pub(super) fn prefetch_audio(&self) {
+        self.stream.own_stage().warm_up();
+        let audio = if self.is_direct() { self.next_audio } else { self.sampler.next_audio() };
+        audio.into_iter().for_each(Region::prefetch);
     }
 
     pub(super) fn has_sounded(&self) -> bool {
@@ -176,7 +203,7 @@ impl Reader {
         &mut self,
         ctx: &mut MixJobContext,
         frames: Range<i64>,
-        mut each: impl FnMut(i64, &Packet<'_>),
+        mut each: impl FnMut(i64, &Packet<'_>) -> NextAudio,
     ) -> Result<bool, StreamError> {
         self.is_fresh = false;
         let offset = self.direct_offset.unwrap_or(0);
@@ -187,7 +214,7 @@ impl Reader {
         while next < end {
             let Some(packet) = self.stream.read(ctx, next, (end - next) as usize)? else { break };
             let first = packet.start().ceil();
-            each(first - offset, &packet);
+            self.next_audio = each(first - offset, &packet);
             next = first + packet.frame_count() as i64;
         }
         self.stream.advance(ctx, end)?;
@@ -213,6 +240,7 @@ impl Reader {
                 |frame, packet| {
                     packet.copy_to(dest.slice_mut((frame - first_frame) as usize..));
                     tags = Some(tags.map_or(packet.tags(), |tags| tags.join(packet.tags())));
+                    NextAudio::default()
                 },
             )?;
             return Ok(tags);

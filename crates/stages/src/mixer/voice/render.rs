@@ -1,11 +1,15 @@
 //! The three ways in which a voice's audio reaches the bus.
 
+use std::mem::offset_of;
 use std::ops::Range;
 
 use stream_core::StreamError;
 
 use super::Voice;
+use super::reader::Reader;
+use crate::mixer::command::Command;
 use crate::mixer::job::Job;
+use crate::prefetch::Region;
 use crate::resampler::Share;
 
 /// A voice joins a pool only after this many frames with no command. Leaving one cuts the block for
@@ -24,6 +28,28 @@ pub(in crate::mixer) enum Work {
 type Outcome = Result<Option<i64>, StreamError>;
 
 impl Voice {
+    /// The first of three steps that fetch its memory while the voices before it are mixed. Each
+    /// follows only pointers that the step before has fetched.
+    #[inline]
+    pub(in crate::mixer) fn prefetch_state(&self) {
+        Region::of(self).up_to(offset_of!(Self, reader) + Reader::DIRECT_BYTE_COUNT).prefetch();
+    }
+
+    #[inline]
+    pub(in crate::mixer) fn prefetch_parts(&self) {
+        self.fader.routes().prefetch();
+        self.reader.prefetch_parts();
+    }
+
+    #[inline]
+    pub(in crate::mixer) fn prefetch_audio(&self, commands: &[Box<Command>]) {
+        self.reader.prefetch_audio();
+        if !commands.is_empty() {
+            Region::of(&self.transport).prefetch();
+            Region::of(&*self.status).prefetch();
+        }
+    }
+
     #[inline]
     pub(super) fn work(&mut self, work: Work, frames: Range<i64>, job: &mut Job<'_>) -> Outcome {
         if work == Work::Skip {
@@ -54,7 +80,11 @@ impl Voice {
         let Job { ctx, mixer, bus, .. } = job;
         let was_short = self.reader.read_packets(ctx, frames, |frame, packet| {
             let frames = frame..frame + packet.frame_count() as i64;
-            fader.add(|index| packet.channel(index), frames, packet.tags(), (bus, &mixer.controls));
+            let first = [packet.channel(0), packet.channel(1)];
+            let channel =
+                |index| first.get(index).copied().unwrap_or_else(|| packet.channel(index));
+            fader.add(channel, frames, packet.tags(), (bus, &mixer.controls));
+            first.map(|channel| Region::of(channel).next())
         })?;
         Ok(if was_short { self.end_frame_by(end) } else { None })
     }

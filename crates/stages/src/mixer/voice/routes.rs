@@ -8,6 +8,7 @@ use stream_core::{ChannelLayout, SamplesMut, Speaker};
 
 use crate::channel_map::ChannelMatrix;
 use crate::gain::envelope::quarter_sine;
+use crate::prefetch::Region;
 use crate::scale::{add_scaled, add_scaled_pair};
 use crate::simd::level;
 
@@ -104,6 +105,11 @@ impl Routes {
             }
         }
         Self(routes.into())
+    }
+
+    #[inline]
+    pub(super) fn prefetch(&self) {
+        Region::of(&*self.0).prefetch();
     }
 
     /// Sets the weights for a steady `pan`.

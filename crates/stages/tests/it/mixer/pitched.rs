@@ -42,14 +42,14 @@ fn rig_with_tone(
     (rig, source, middle)
 }
 
-/// The peak of what lies below `band`, a share of the rate, in dB against the tones' level. What
-/// lies `gap` or more above it is not counted.
+/// The peak of what lies below `band`, a share of the rate, in dB against the tones' level. The
+/// last `gap` below it counts less and less.
 fn peak_below(samples: &[f32], band: f64, gap: f64) -> f64 {
     const BETA: f64 = 16.0;
     let i0 = |x: f64| {
         (0..64).map(|it| (x * (PI * (f64::from(it) + 0.5) / 64.0).cos()).exp()).sum::<f64>()
     };
-    let (reach, cutoff) = ((BETA / PI / gap).ceil(), band + gap / 2.0);
+    let (reach, cutoff) = ((BETA / PI / gap).ceil(), band - gap / 2.0);
     let weight = |at: f64| {
         (TAU * cutoff * at).sin() / (PI * at) * i0(BETA * (1.0 - (at / reach).powi(2)).sqrt())
             / i0(BETA)
@@ -99,13 +99,10 @@ fn steady_speeds_meet_the_table_in_both_directions() {
                     assert!(gain.abs() <= deviation, "{case}: {gain} dB");
                     (worst_sinad, worst_gain) =
                         (worst_sinad.min(fit.sinad_db()), worst_gain.max(gain.abs()));
-                } else if heard >= band + 1_000.0 {
+                } else if heard > 20_100.0 {
                     let folded = match heard >= rate - band {
                         true => decibels(rms(&output) * SQRT_2 / 0.9),
-                        false if heard < rate - band - 1_000.0 => {
-                            peak_below(&output[..600], band / rate, 1_000.0 / rate)
-                        }
-                        false => continue,
+                        false => peak_below(&output[..600], band / rate, 1_000.0 / rate),
                     };
                     assert!(folded <= -least, "{case}: {folded} dB");
                     worst_fold = worst_fold.max(folded);
@@ -228,7 +225,7 @@ fn leaving_the_filter_of_speed_one_does_not_click() {
             .zip([1.0, -1.0].iter().cycle())
             .map(|(a, b)| a * b)
             .collect();
-        let click = peak_below(&mirrored, 0.15, 0.05);
+        let click = peak_below(&mirrored, 0.2, 0.05);
         assert!(click <= -110.0, "{frequency} Hz, {rates:?}: {click} dB");
     }
 }
