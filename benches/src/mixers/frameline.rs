@@ -70,7 +70,7 @@ impl Mixer for Frameline {
         let sound = Sound::resource(self.clips[cue.clip].clone()).loops(Loops::Forever);
         let mut sound = sound.gain(cue.gain).pan(cue.pan).speed(cue.speed);
         if let Some(cutoff) = cue.cutoff {
-            sound = sound.effect(Biquad::low_pass(cutoff));
+            sound = sound.voice_effect(Biquad::low_pass(cutoff));
         }
         self.voices.push(self.engine.play(sound)?);
         Ok(())

@@ -16,6 +16,7 @@ mod controls;
 #[cfg(feature = "device")]
 mod device;
 mod driver;
+mod ending;
 mod error;
 mod housekeeping;
 mod mix_thread;
@@ -28,9 +29,9 @@ mod voice;
 use std::fmt;
 #[cfg(feature = "file")]
 use std::path::Path;
+use std::sync::atomic::{AtomicI64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use stages::gain::Ramp;
 use stages::meter::Levels;
 use stages::mixer::{Capacity, ClipCache};
 use stages::resampler::Quality;
@@ -72,6 +73,8 @@ struct Shared {
     quality: Quality,
     capacity: Capacity,
     clips: ClipCache,
+    /// The most frames by which any bus so far is mixed ahead of the output.
+    max_lead: AtomicI64,
     /// Whether the mix may wait for the disk.
     #[cfg_attr(not(feature = "file"), expect(dead_code, reason = "only files are waited for"))]
     is_offline: bool,
@@ -138,9 +141,15 @@ impl Engine {
         self.master.add_bus(options)
     }
 
-    /// The first time that has not been mixed yet. Anything earlier is too late to change.
+    /// The first time that no bus has mixed yet. Anything earlier may be too late to change.
+    ///
+    /// A bus with a look-ahead effect is mixed early, and this is ahead of the output by as much.
     pub fn now(&self) -> Seconds {
-        Seconds::from_frames(self.shared.counters.mixed_frame(), self.format().rate())
+        let frame = match self.shared.counters.mixed_frame() {
+            0 => 0,
+            mixed_frame => mixed_frame + self.shared.max_lead.load(Ordering::Relaxed),
+        };
+        Seconds::from_frames(frame, self.format().rate())
     }
 
     /// The frame that is being heard, which is behind [`now`](Self::now) by the output's latency.
@@ -161,39 +170,6 @@ impl Engine {
     /// How long jobs take, and what has gone wrong in them.
     pub fn stats(&self) -> Stats {
         self.shared.counters.stats(self.shared.driver.xrun_count())
-    }
-
-    /// Finds out whether the engine is still running.
-    ///
-    /// # Errors
-    /// Why its output has ended.
-    pub fn check(&self) -> Result<(), EngineError> {
-        self.shared.driver.check()
-    }
-
-    /// Takes no more voices, and waits until all have ended and the last tail has been heard. A
-    /// voice that loops for ever, and a voice or bus that is paused, has to be stopped first.
-    ///
-    /// With a real-time [`Renderer`], another thread must keep rendering meanwhile. Offline it
-    /// returns at once, and you render until the renderer [has ended](Renderer::has_ended).
-    ///
-    /// # Errors
-    /// If the output fails first.
-    pub fn finish(self) -> Result<(), EngineError> {
-        self.shared.strips.close_all();
-        self.shared.driver.wait_for_end()
-    }
-
-    /// Fades everything out along `ramp`, and waits until that has been heard.
-    ///
-    /// With a real-time [`Renderer`], another thread must keep rendering meanwhile. Offline it
-    /// returns at once, and you render until the renderer [has ended](Renderer::has_ended).
-    ///
-    /// # Errors
-    /// If the output fails first.
-    pub fn stop(self, ramp: Ramp) -> Result<(), EngineError> {
-        self.master.stop_with(ramp)?;
-        self.shared.driver.wait_for_end()
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::slice;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
 use stream_core::{
     Decibels, Format, MixJobContext, PipelineStage, Produced, ReadRequest, ReadableStream,
@@ -35,6 +35,7 @@ pub struct Meter {
     window: i64,
     measured_end: i64,
     sums: Box<[Sum]>,
+    usage: u32,
     levels: Levels,
 }
 
@@ -48,7 +49,7 @@ struct Sum {
 ///
 /// They fall to silence when its stream is paused, stopped, reset or dropped.
 #[derive(Clone, Debug)]
-pub struct Levels(Arc<[AtomicU64]>);
+pub struct Levels(Arc<[AtomicU64]>, Arc<AtomicU32>);
 
 /// One channel's level, as amplitudes on which full scale is 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -89,7 +90,13 @@ impl Levels {
         })
     }
 
+    /// The [usage bits](stream_core::PacketTags::usage) of all that was heard in that window.
+    pub fn usage(&self) -> u32 {
+        self.1.load(Ordering::Relaxed)
+    }
+
     fn silence(&self) {
+        self.1.store(0, Ordering::Relaxed);
         self.0.iter().for_each(|cell| cell.store(0, Ordering::Relaxed));
     }
 }
@@ -99,13 +106,17 @@ impl Meter {
     pub fn new(source: impl Into<ReadableStream>) -> (Self, Levels) {
         let source = source.into();
         let format = source.format();
-        let levels = Levels((0..format.channel_count()).map(|_| AtomicU64::new(0)).collect());
+        let levels = Levels(
+            (0..format.channel_count()).map(|_| AtomicU64::new(0)).collect(),
+            Arc::default(),
+        );
         let meter = Self {
             source,
             window_frame_count: (format.rate() / WINDOWS_PER_SECOND).into(),
             window: i64::MIN,
             measured_end: i64::MIN,
             sums: vec![Sum::default(); format.channel_count()].into(),
+            usage: 0,
             levels: levels.clone(),
         };
         (meter, levels)
@@ -113,7 +124,13 @@ impl Meter {
 }
 
 /// Publishes `sums`, or silence if a whole window has gone by since theirs, and clears them.
-fn close_window(sums: &mut [Sum], levels: &Levels, frame_count: i64, is_latest: bool) {
+fn close_window(
+    (sums, usage): (&mut [Sum], &mut u32),
+    levels: &Levels,
+    frame_count: i64,
+    is_latest: bool,
+) {
+    levels.1.store(std::mem::take(usage) * u32::from(is_latest), Ordering::Relaxed);
     for (sum, cell) in sums.iter_mut().zip(levels.0.iter()) {
         let Sum { peak, energy } = if is_latest { *sum } else { Sum::default() };
         let rms = (energy / frame_count as f64).sqrt() as f32;
@@ -165,9 +182,15 @@ impl PipelineStage for Meter {
             let window = frame.div_euclid(self.window_frame_count);
             if window != self.window {
                 let is_latest = self.window == window - 1;
-                close_window(&mut self.sums, &self.levels, self.window_frame_count, is_latest);
+                close_window(
+                    (&mut self.sums, &mut self.usage),
+                    &self.levels,
+                    self.window_frame_count,
+                    is_latest,
+                );
                 self.window = window;
             }
+            self.usage |= packet.tags().usage;
             let stop = end.min((window + 1) * self.window_frame_count);
             for (sum, channel) in self.sums.iter_mut().zip(packet.channels()) {
                 sum.add(&channel[(frame - first) as usize..(stop - first) as usize]);
@@ -193,7 +216,12 @@ impl PipelineStage for Meter {
         let window = frame.ceil().div_euclid(self.window_frame_count);
         if window > self.window {
             let is_latest = self.window == window - 1;
-            close_window(&mut self.sums, &self.levels, self.window_frame_count, is_latest);
+            close_window(
+                (&mut self.sums, &mut self.usage),
+                &self.levels,
+                self.window_frame_count,
+                is_latest,
+            );
             self.window = window;
         }
     }

@@ -32,6 +32,7 @@ mod clip_cache;
 mod command;
 mod control;
 mod controller;
+mod course;
 mod drift;
 mod error;
 mod handle;
@@ -43,6 +44,7 @@ mod schedule;
 mod speed;
 mod stage;
 mod voice;
+mod voice_effects;
 mod voice_list;
 
 use std::fmt;
@@ -67,8 +69,10 @@ use self::remote::Link;
 pub use self::remote::{Capacity, MixerRemote};
 use self::schedule::Schedule;
 pub use self::speed::Speed;
+pub use self::voice_effects::VoiceEffects;
 use self::voice_list::VoiceList;
 use crate::gain::Ramp;
+use crate::resampler::StreamSampler;
 
 /// A stage that sums its sources, in the order in which they were added.
 ///
@@ -77,7 +81,8 @@ use crate::gain::Ramp;
 /// allocates or frees, and sources that are paused or have not started cost nothing.
 ///
 /// Sources have timelines of their own. They follow a [re-timing](ReadableStream::retime) of the
-/// mixer, so a submix pauses and changes speed as one. A jump does not reach them (rule R11).
+/// mixer, so a submix pauses and changes speed as one. A jump does not reach them (rule R11), but a
+/// [seek](Change::Seek) in the mixer does.
 ///
 /// A source on another [clock](ReadableStream::clock) keeps its timeline on that clock, and the mixer
 /// steers its resampler to [follow the drift](SourceHandle::drift). For that, each job's context needs
@@ -91,11 +96,16 @@ pub struct Mixer {
     bus: Bus,
     scratch: Scratch,
     pools: Pools,
+    window: Vec<f32>,
     /// The first frame that has been neither mixed nor skipped. `None` before the first read, and
     /// after a reset.
     cursor: Option<i64>,
     /// Where the stream was reset, if that was since the last read. A new timeline is then a jump.
     reset_frame: Option<i64>,
+    /// Whether that reset was for a seek, through which its frames keep their meaning.
+    is_seeking: bool,
+    /// Whether voices or commands have come while it was held, whose times are still to be placed.
+    has_unplaced: bool,
     /// Late commands that the job's metrics have not heard of yet.
     late_count: u64,
 }
@@ -124,10 +134,13 @@ impl Mixer {
             schedule: Schedule::default(),
             bus: Bus::new(controller.format()),
             scratch: Scratch::new(),
+            window: vec![0.0; StreamSampler::SHARED_WINDOW_SAMPLE_COUNT],
             pools: Pools::new(controller.format()),
             controller,
             cursor: None,
             reset_frame: None,
+            is_seeking: false,
+            has_unplaced: false,
             late_count: 0,
         }
     }
@@ -149,7 +162,28 @@ impl Mixer {
         source: impl Into<ReadableStream>,
         options: SourceOptions,
     ) -> Result<SourceHandle, AddError> {
-        let voice = self.controller.admit(source.into(), options, self.info.timeline())?;
+        self.admit(source.into(), (options, None))
+    }
+
+    /// Like [`add`](Self::add), with effects between its resampler and its gain.
+    ///
+    /// # Errors
+    /// As there, and unless the effects are for the mixer's rate and the source's layout.
+    pub fn add_with_effects(
+        &mut self,
+        source: impl Into<ReadableStream>,
+        options: SourceOptions,
+        effects: VoiceEffects,
+    ) -> Result<SourceHandle, AddError> {
+        self.admit(source.into(), (options, Some(effects)))
+    }
+
+    fn admit(
+        &mut self,
+        source: ReadableStream,
+        options: (SourceOptions, Option<VoiceEffects>),
+    ) -> Result<SourceHandle, AddError> {
+        let voice = self.controller.admit(source, options, self.info.timeline())?;
         let handle = voice.handle();
         self.voices.make_room(self.controller.source_count());
         self.receive_voice(voice);

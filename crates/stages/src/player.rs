@@ -89,14 +89,15 @@ impl Player {
     ) -> Result<Self, PlayerError> {
         let resource = resource.into();
         let format = resource.format()?;
+        let all_planar = resource.as_planar().is_some();
         let player = Self {
             lent: None,
             format,
             tags: PacketTags::with_usage(settings.usage),
-            all_planar: resource.as_planar().is_some(),
+            all_planar,
             programme: Programme::new(Part::new(resource, settings)?, settings)?,
             behavior: PlayheadBehavior::default(),
-            look_ahead: LookAhead::new(format),
+            look_ahead: LookAhead::new(format, !all_planar),
             queue: None,
             current_part: 0,
         };
@@ -114,7 +115,10 @@ impl Player {
         let part = Part::whole(resource.into(), self.format)?;
         let is_planar = part.resource.as_planar().is_some();
         self.programme.append(part)?;
-        self.all_planar &= is_planar;
+        if !is_planar {
+            self.all_planar = false;
+            self.look_ahead.allow_for_misses(self.format);
+        }
         self.programme.announce(self.current_part, self.behavior);
         Ok(())
     }
@@ -134,6 +138,7 @@ impl Player {
         }
         let (handle, receiver) = queue::open(&mut self.programme, self.format, capacity)?;
         (self.queue, self.all_planar) = (Some(receiver), false);
+        self.look_ahead.allow_for_misses(self.format);
         Ok(handle)
     }
 
@@ -148,6 +153,9 @@ impl Player {
     /// the format says 22,255 Hz, and this is 44,509 / 44,510.
     pub fn natural_speed(&self) -> TimelineRate {
         let exact = self.programme.part(0).and_then(|part| part.resource.info().sample_rate);
+        if exact.is_none_or(|exact| exact == f64::from(self.format.rate())) {
+            return TimelineRate::ONE;
+        }
         let per_whole_rate = TimelineRate::new(1, self.format.rate().into());
         let ratio = exact.and_then(TimelineRate::from_f64).zip(per_whole_rate);
         ratio.map_or(TimelineRate::ONE, |(exact, per_whole)| exact.saturating_mul(per_whole))
@@ -217,7 +225,7 @@ impl PipelineStage for Player {
             self.current_part = run.part;
             self.programme.announce(run.part, self.behavior);
         }
-        let wanted = end.abs_diff(frame).min(LookAhead::MAX_FRAME_COUNT as u64) as usize;
+        let wanted = end.abs_diff(frame).min(self.look_ahead.max_frame_count as u64) as usize;
         let frame_count = self.lend(frame, &run, wanted).unwrap_or_else(|| {
             self.lent = None;
             let may_miss = !self.all_planar;

@@ -6,6 +6,7 @@
 #![cfg_attr(not(feature = "mixer"), allow(dead_code, reason = "the mixer uses the rest"))]
 
 use fearless_simd::dispatch;
+use stream_core::StreamError;
 
 use crate::simd::level;
 
@@ -34,4 +35,18 @@ pub(crate) fn add_scaled_pair(
             *right += right_source * right_gain;
         }
     });
+}
+
+/// One such sample would silence a whole mix, and stay in every filter after it.
+#[inline]
+pub(crate) fn check_finite<'a>(
+    channels: impl Iterator<Item = &'a [f32]>,
+) -> Result<(), StreamError> {
+    let magnitude = |sample: &f32| sample.abs().to_bits() as i32;
+    let greatest =
+        |channel: &[f32]| dispatch!(level(), _ => channel.iter().map(magnitude).fold(0, i32::max));
+    match channels.map(greatest).all(|it| it < magnitude(&f32::INFINITY)) {
+        true => Ok(()),
+        false => Err(StreamError::NotFinite),
+    }
 }

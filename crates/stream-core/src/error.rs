@@ -6,7 +6,7 @@ use crate::{Format, LimitError};
 
 /// Why a stream, source, sink or filter could not do what was asked.
 ///
-/// Only [`External`](Self::External) allocates, so the rest can be raised on the audio thread.
+/// Only [`External`](Self::External) and a panic allocate, so the rest can be raised on the audio thread.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum StreamError {
@@ -66,6 +66,12 @@ pub enum StreamError {
     /// The filter still has output to give (rule F4).
     #[error("the filter is full: take its output before giving it more")]
     FilterFull,
+    /// A stage or an effect gave NaN or an infinity.
+    #[error("a source or an effect gave a sample that is not a finite number")]
+    NotFinite,
+    /// A stage or an effect panicked, with this message.
+    #[error("a source or an effect panicked: {0}")]
+    Panicked(Box<str>),
     /// A value is out of range.
     #[error(transparent)]
     Limit(#[from] LimitError),

@@ -98,7 +98,7 @@ impl EngineBuilder {
         // The master gets its gain, pause and stop as any bus does: by being a mixer's source.
         let (fader, remote) = Mixer::with_remote(format, capacity.sources(1));
         let fader_strip = strips.register(remote, None);
-        let seat = fader_strip.add(master.stream, master.options, Belongings::default())?;
+        let seat = fader_strip.add(master.stream, (master.options, None), Belongings::default())?;
         fader_strip.close();
 
         let ((clocks, job_clocks), counters) = (clocks::connect(), Arc::new(Counters::default()));
@@ -110,6 +110,7 @@ impl EngineBuilder {
             quality,
             capacity,
             clips,
+            max_lead: 0.into(),
             is_offline,
             driver,
             counters,
@@ -117,7 +118,7 @@ impl EngineBuilder {
             strips,
         };
         let shared = Arc::new(shared);
-        let master = Bus::new(shared.clone(), seat, master.remote, master.levels);
+        let master = Bus::new(shared.clone(), seat, master.remote, master.levels, master.lead);
         Ok((Engine { shared, master, levels, _housekeeper }, extra))
     }
 }

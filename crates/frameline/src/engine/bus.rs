@@ -1,5 +1,6 @@
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use stages::effect::EffectStage;
 use stages::gain::Ramp;
@@ -15,6 +16,7 @@ use stream_core::{
 use timeline_core::Seconds;
 
 use super::controls::fader_controls;
+use super::ending::LastHandle;
 use super::strip::{Belongings, Seat, Strip};
 use super::{EngineError, Shared, Sound, Voice};
 
@@ -50,6 +52,8 @@ pub(super) struct Submix {
     pub(super) options: SourceOptions,
     pub(super) remote: MixerRemote,
     pub(super) levels: Levels,
+    /// How many frames ahead of its output the mixer is read.
+    pub(super) lead: i64,
 }
 
 impl BusOptions {
@@ -92,10 +96,15 @@ impl BusOptions {
             // To a mixer that has had no job nothing is late, so a late voice would not fade in.
             mix.advance(&mut MixJobContext::new(), 0)?;
         }
-        let (meter, levels) = Meter::new(self.effects.apply(mix)?);
+        let stream = self.effects.apply(mix)?;
+        let stages = std::iter::successors(Some(&stream), |it| it.own_stage().sources().first());
+        let lead = stages
+            .map(|it| Seconds::from(it.own_stage().look_ahead()).to_frames(format.rate()).floor())
+            .sum();
+        let (meter, levels) = Meter::new(stream);
         // A bus is never resampled, and this quality alone needs no look-ahead in case it might be.
         let options = self.edge.quality(Quality::SampleAndHold);
-        Ok(Submix { stream: meter.into(), options, remote, levels })
+        Ok(Submix { stream: meter.into(), options, remote, levels, lead })
     }
 }
 
@@ -108,13 +117,16 @@ impl fmt::Debug for BusOptions {
 /// A submix: voices and other buses that share effects, and are faded and paused as one.
 ///
 /// Clone it for other threads. Once every clone is dropped it plays out what it has, tails too, and
-/// is then freed. One that is paused stays until it is stopped.
+/// is then freed. If it is paused then, with no resume pending, it is freed at once.
 #[derive(Clone)]
 pub struct Bus {
     shared: Arc<Shared>,
     seat: Seat,
     inlet: Arc<Inlet>,
     levels: Levels,
+    /// How many frames ahead of the engine's output it is mixed.
+    lead: i64,
+    pub(super) last_handle: Option<Arc<LastHandle>>,
 }
 
 /// Keeps a bus open for more voices.
@@ -134,9 +146,23 @@ impl Bus {
         seat: Seat,
         remote: MixerRemote,
         levels: Levels,
+        lead: i64,
     ) -> Self {
+        shared.max_lead.fetch_max(lead, Ordering::Relaxed);
         let inlet = Arc::new(Inlet(shared.strips.register(remote, Some(seat.clone()))));
-        Self { shared, seat, inlet, levels }
+        Self { last_handle: Some(LastHandle::of(&seat)), shared, seat, inlet, levels, lead }
+    }
+
+    /// Finds out whether the bus has failed. It has then stopped, with all that was on it.
+    ///
+    /// # Errors
+    /// If one of its effects, or of a bus that it leads to, has failed, panicked or given NaN.
+    pub fn check(&self) -> Result<(), EngineError> {
+        if self.seat.state() == SourceState::Finished {
+            self.shared.strips.tidy();
+        }
+        let error = self.seat.ending().and_then(|ending| ending.error.clone());
+        error.map_or(Ok(()), |error| Err(EngineError::Failed(error)))
     }
 
     /// Plays `sound`. This is where its file is opened and its tables are built.
@@ -175,10 +201,19 @@ impl Bus {
         sound: Sound,
         set_up: impl FnOnce(&mut Player) -> Result<(), EngineError>,
     ) -> Result<Voice, EngineError> {
-        self.shared.driver.check()?;
+        self.check().and_then(|()| self.shared.driver.check())?;
         let built = sound.build(&self.shared, set_up)?;
-        let seat = self.inlet.0.add(built.stream, built.options, built.belongings)?;
-        Ok(Voice { shared: self.shared.clone(), seat, programme: built.programme.map(Arc::new) })
+        let seat = self.inlet.0.add(
+            built.stream,
+            (built.options, built.voice_effects),
+            built.belongings,
+        )?;
+        Ok(Voice {
+            _last_handle: LastHandle::of(&seat),
+            shared: self.shared.clone(),
+            seat,
+            programme: built.programme.map(Arc::new),
+        })
     }
 
     /// Adds a submix that leads to this bus.
@@ -187,15 +222,22 @@ impl Bus {
     /// If an effect refuses the engine's format, a setting is out of range, this bus is full, or
     /// the engine has stopped.
     pub fn add_bus(&self, options: BusOptions) -> Result<Self, EngineError> {
-        self.shared.driver.check()?;
+        self.check().and_then(|()| self.shared.driver.check())?;
         let is_under_way = self.shared.counters.mixed_frame() > 0;
         let submix = options.build(self.shared.format, self.shared.capacity, is_under_way)?;
-        let seat = self.inlet.0.add(submix.stream, submix.options, Belongings::default())?;
-        Ok(Self::new(self.shared.clone(), seat, submix.remote, submix.levels))
+        let seat =
+            self.inlet.0.add(submix.stream, (submix.options, None), Belongings::default())?;
+        Ok(Self::new(
+            self.shared.clone(),
+            seat,
+            submix.remote,
+            submix.levels,
+            self.lead + submix.lead,
+        ))
     }
 
     /// Changes the bus's gain, pan or mute, or pauses, resumes or stops it: now, or at an exact time
-    /// on the engine's timeline. While it is paused, the changes pending for its voices wait too.
+    /// on the engine's timeline. While it is paused, timed changes for its voices wait too.
     /// It resumes on a whole frame, so that it never has to be resampled.
     ///
     /// # Errors
@@ -236,7 +278,8 @@ impl Bus {
         Ok(self.inlet.0.with_remote(|remote| remote.set_gain_control(control, when, gain, ramp))?)
     }
 
-    /// The peak and RMS levels after the bus's effects, and before its gain.
+    /// The peak and RMS levels after the bus's effects and before its gain, and the
+    /// [usages](Sound::usage) that it is playing.
     pub fn levels(&self) -> &Levels {
         &self.levels
     }

@@ -51,7 +51,7 @@ macro_rules! fader_controls {
         impl $name {
             /// What it is doing, as of the last frame that was mixed.
             pub fn state(&self) -> SourceState {
-                match self.shared.has_played_out() {
+                match self.shared.has_played_out() || self.shared.driver.check().is_err() {
                     true => SourceState::Finished,
                     false => self.seat.state(),
                 }

@@ -11,6 +11,20 @@ pub enum EngineError {
     /// The engine has been dropped, or whatever drove it has.
     #[error("the engine has stopped")]
     Stopped,
+    /// The time allowed ran out before everything had been heard.
+    #[error(
+        "the engine has not finished. Voices still playing: {playing_count}; endless loops, open \
+         queues and streams: {endless_count}; paused or unstarted voices and buses: {paused_count}"
+    )]
+    #[non_exhaustive]
+    Unfinished {
+        /// Voices that will end by themselves.
+        playing_count: usize,
+        /// Voices that loop for ever, play a queue, or play a stream with no known end.
+        endless_count: usize,
+        /// Voices and buses that are paused, unstarted or at speed 0.
+        paused_count: usize,
+    },
     /// A change or a setting does not apply here.
     #[error("{0}")]
     Unsupported(&'static str),
@@ -29,7 +43,7 @@ pub enum EngineError {
     /// An effect refuses its input, or a stage or sink has failed.
     #[error(transparent)]
     Stream(#[from] StreamError),
-    /// A voice's source, or the engine's sink, failed while it played. Every handle is told.
+    /// A voice's source, a bus's effect or the engine's sink failed while it played. Every handle is told.
     #[error(transparent)]
     Failed(Arc<StreamError>),
     /// A file cannot be read.

@@ -39,7 +39,7 @@ impl<S: Sink + Send + 'static> MixThread<S> {
     /// If the sink failed, that comes with it.
     ///
     /// # Panics
-    /// If the sink or a stage did.
+    /// If the sink did.
     pub fn join(self) -> (S, Result<(), EngineError>) {
         let (sink, result) = self.0.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
         (sink, result.map_err(EngineError::Failed))

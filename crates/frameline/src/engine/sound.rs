@@ -5,15 +5,16 @@ use std::path::PathBuf;
 
 use stages::channel_map::ChannelMatrix;
 use stages::gain::Ramp;
-use stages::mixer::{GainControl, SourceOptions, Speed, When};
+use stages::mixer::{GainControl, SourceOptions, Speed, VoiceEffects, When};
 use stages::player::{Loops, Player, PlayerSettings, SharedResource};
 use stages::resampler::Quality;
-use stream_core::{Decibels, IntoFilter, ReadableStream};
+use stream_core::{Decibels, Effect, IntoFilter, ReadableStream};
 use timeline_core::{Clock, ClockId, Seconds};
 
 #[cfg(feature = "file")]
 use super::AudioFile;
 use super::bus::Effects;
+use super::ending::Kind;
 use super::strip::Belongings;
 use super::voice::Programme;
 use super::{EngineError, Shared};
@@ -37,6 +38,7 @@ pub struct Sound {
     /// `None` until something is set, as only a player can obey it.
     cut: Option<Cut>,
     effects: Effects,
+    voice_effects: Vec<Box<dyn Effect>>,
     clock: Option<Box<dyn Clock>>,
     options: SourceOptions,
     speed: Speed,
@@ -70,6 +72,7 @@ struct Cut {
 pub(super) struct Built {
     pub(super) stream: ReadableStream,
     pub(super) options: SourceOptions,
+    pub(super) voice_effects: Option<VoiceEffects>,
     pub(super) belongings: Belongings,
     pub(super) programme: Option<Programme>,
 }
@@ -104,6 +107,7 @@ impl Sound {
             origin,
             cut: None,
             effects,
+            voice_effects: Vec::new(),
             clock: None,
             options,
             speed: Speed::NORMAL,
@@ -162,6 +166,22 @@ impl Sound {
     pub fn effect<Kind>(mut self, effect: impl IntoFilter<Kind>) -> Self {
         self.effects.push(effect);
         self
+    }
+
+    /// Adds an effect or a closure that runs at the engine's rate, after the speed and before the
+    /// gain, so its frequencies and times are those that are heard. Its tail is heard whole.
+    ///
+    /// For a pitched voice this costs less than [`effect`](Self::effect). It cannot have a latency or
+    /// a block size, or change the layout.
+    pub fn voice_effect(mut self, effect: impl Effect + 'static) -> Self {
+        self.voice_effects.push(Box::new(effect));
+        self
+    }
+
+    /// Marks it with bits whose meaning you choose, such as music or speech. A bus's
+    /// [levels](stages::meter::Levels::usage) tell which it is playing.
+    pub fn usage(self, usage: u32) -> Self {
+        Self { options: self.options.usage(usage), ..self }
     }
 
     /// Gives the clock that the stream [runs on](ReadableStream::clock), so that the engine can
@@ -267,7 +287,12 @@ impl Sound {
         belongings._clock = self.clock.map(|clock| shared.clocks.lease(clock)).transpose()?;
         let speed = programme.as_ref().map_or(self.speed, |it| it.corrected(self.speed));
         let options = options.speed(speed).quality(self.quality.unwrap_or(shared.quality));
-        Ok(Built { stream: self.effects.apply(stream)?, options, belongings, programme })
+        belongings.kind = stream.end_frame().map_or(Kind::Endless, |_| Kind::Finite);
+        let stream = self.effects.apply(stream)?;
+        let empty = VoiceEffects::new(shared.format.with_layout(stream.format().layout()));
+        let voice_effects =
+            Some(self.voice_effects.into_iter().try_fold(empty, VoiceEffects::with_boxed)?);
+        Ok(Built { stream, options, voice_effects, belongings, programme })
     }
 }
 

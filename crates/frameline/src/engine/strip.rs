@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use std::thread::Thread;
 
 use stages::mixer::{
-    Change, MixerError, MixerRemote, SourceHandle, SourceOptions, SourceState, When,
+    Change, MixerError, MixerRemote, SourceHandle, SourceOptions, SourceState, VoiceEffects, When,
 };
 use stream_core::{ReadableStream, StreamError};
 use timeline_core::Seconds;
@@ -15,6 +15,7 @@ use timeline_core::Seconds;
 #[cfg(feature = "file")]
 use super::AudioFile;
 use super::clocks::ClockLease;
+use super::ending::Kind;
 use super::{EngineError, lock};
 
 /// A mixer's remote, with a record of each source that has not come back.
@@ -26,12 +27,13 @@ pub(super) struct Strip {
 
 struct Books {
     remote: MixerRemote,
-    tenants: HashMap<u64, (Arc<OnceLock<Ending>>, Belongings)>,
+    tenants: HashMap<u64, (Arc<OnceLock<Ending>>, Belongings, SourceHandle)>,
 }
 
 /// What the engine holds on to while a source plays.
 #[derive(Default)]
 pub(super) struct Belongings {
+    pub(super) kind: Kind,
     pub(super) _clock: Option<ClockLease>,
     #[cfg(feature = "file")]
     pub(super) file: Option<AudioFile>,
@@ -72,6 +74,16 @@ impl Strips {
         strip
     }
 
+    /// What each source of each bus is doing.
+    pub(super) fn census(&self) -> Vec<(SourceState, Kind)> {
+        let mut sources = Vec::new();
+        for strip in lock(&self.list).clone() {
+            let books = lock(&strip.books);
+            sources.extend(books.tenants.values().map(|(_, it, source)| (source.state(), it.kind)));
+        }
+        sources
+    }
+
     pub(super) fn close_all(&self) {
         self.is_closed.store(true, Ordering::Release);
         lock(&self.list).iter().for_each(|strip| strip.close());
@@ -96,13 +108,17 @@ impl Strip {
     pub(super) fn add(
         self: &Arc<Self>,
         stream: ReadableStream,
-        options: SourceOptions,
+        (options, effects): (SourceOptions, Option<VoiceEffects>),
         belongings: Belongings,
     ) -> Result<Seat, EngineError> {
         self.free_finished();
         let mut books = lock(&self.books);
-        let (source, ending) = (books.remote.add(stream, options)?, Arc::default());
-        books.tenants.insert(source.id(), (Arc::clone(&ending), belongings));
+        let source = match effects {
+            Some(effects) => books.remote.add_with_effects(stream, options, effects)?,
+            None => books.remote.add(stream, options)?,
+        };
+        let ending = Arc::default();
+        books.tenants.insert(source.id(), (Arc::clone(&ending), belongings, source.clone()));
         Ok(Seat { strip: self.clone(), source, ending })
     }
 
@@ -120,7 +136,7 @@ impl Strip {
             let mut books = lock(&self.books);
             let Some(mut finished) = books.remote.take_finished() else { return };
             let tenant = books.tenants.remove(&finished.handle.id());
-            if let Some((ending, belongings)) = &tenant {
+            if let Some((ending, belongings, _)) = &tenant {
                 let error = finished.error.take().or_else(|| belongings.take_error()).map(Arc::new);
                 ending.get_or_init(|| Ending { time: finished.end_time, error });
             }
@@ -159,6 +175,10 @@ impl Seat {
     pub(super) fn position_at(&self, time: Seconds) -> Seconds {
         let halts = self.chain().filter_map(|seat| seat.source.still_since());
         self.source.position_at(halts.fold(time, Seconds::min))
+    }
+
+    pub(super) fn release(&self) {
+        lock(&self.strip.books).remote.release(&self.source);
     }
 
     /// Sends a change. A source that has finished ignores it, since it may do so at any moment.

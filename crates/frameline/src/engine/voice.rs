@@ -11,15 +11,18 @@ use timeline_core::{Seconds, TimelineRate};
 
 use super::controls::fader_controls;
 use super::driver::POLL_INTERVAL;
+use super::ending::LastHandle;
 use super::strip::{Ending, Seat};
 use super::{EngineError, Shared};
 
 /// A sound that is being played. Clone it for other threads; dropping it does not stop the sound.
+/// Once every clone is gone, a voice that is paused with no change pending is freed.
 #[derive(Clone)]
 pub struct Voice {
     pub(super) shared: Arc<Shared>,
     pub(super) seat: Seat,
     pub(super) programme: Option<Arc<Programme>>,
+    pub(super) _last_handle: Arc<LastHandle>,
 }
 
 /// What is known of a voice that plays a file or a resource.
@@ -104,9 +107,10 @@ impl Voice {
         self.change_at(When::Now, Change::Speed(speed.into(), duration.into()))
     }
 
-    /// The place in the sound that is being heard.
+    /// The place in the sound that is being heard. It stays at the end while a tail rings out.
     pub fn position(&self) -> Seconds {
-        self.seat.position_at(self.shared.heard_time())
+        let position = self.seat.position_at(self.shared.heard_time());
+        self.duration().map_or(position, |duration| position.min(duration))
     }
 
     /// How long the sound lasts at speed 1, without its effects' tails. It is not known for a

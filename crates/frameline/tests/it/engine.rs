@@ -4,10 +4,12 @@ mod buses;
 mod controls;
 mod drivers;
 mod endings;
+mod faults;
 #[cfg(feature = "file")]
 mod file_handles;
 #[cfg(feature = "file")]
 mod files;
+mod moves;
 mod real_time;
 mod settings;
 mod speeds;

@@ -39,6 +39,8 @@ pub(super) struct Feed {
     pub(super) input: AudioBuffer,
     pace: Pace,
     run: Option<Run>,
+    /// Whether the source has been read.
+    has_begun: bool,
 }
 
 /// What a filter has been given.
@@ -133,6 +135,7 @@ impl Feed {
             grid: Grid::new(),
             tags: PacketTags::default(),
             run: None,
+            has_begun: false,
         }
     }
 
@@ -184,6 +187,8 @@ impl Feed {
     fn next_source_frame(&self, frame: i64) -> i64 {
         let needed = match self.sounding_run() {
             Some(run) => run.input_frame,
+            // To a live source, such as a new submix, an earlier frame would be "now".
+            None if !self.has_begun => frame,
             None => self.pace.block_start(frame),
         };
         needed.max(self.source.next_readable_frame().map_or(i64::MIN, Fixed::ceil))
@@ -240,6 +245,7 @@ impl Feed {
         let mut piece = self.sounding_run().map(|run| piece_from(run.input_frame));
         let mut frame = self.next_source_frame(wanted.start);
         let mut filled = 0;
+        self.has_begun = true;
         loop {
             let end = piece.as_ref().map_or(horizon, |piece| piece.end);
             if frame >= end {

@@ -122,20 +122,26 @@ impl Envelope {
 
     /// Multiplies `values`, which belong to the frames from `first_frame` on, by the envelope.
     pub(crate) fn scale(&self, first_frame: i64, values: &mut [f32]) {
-        dispatch!(level(), _ => self.scale_inline(first_frame, values));
+        dispatch!(level(), _ => self.apply(first_frame, values, |value, gain| value * gain));
     }
 
-    /// [`scale`](Self::scale), for a caller that has chosen the vector level.
+    /// Replaces each of `values` with what `combine` makes of it and the envelope there. It is for a
+    /// caller that has chosen the vector level.
     #[inline(always)]
-    pub(crate) fn scale_inline(&self, first_frame: i64, values: &mut [f32]) {
+    pub(crate) fn apply(
+        &self,
+        first_frame: i64,
+        values: &mut [f32],
+        combine: impl Fn(f32, f32) -> f32,
+    ) {
         let count_before =
             |frame: i64| frame.saturating_sub(first_frame).clamp(0, values.len() as i64);
         let end = count_before(self.end_frame);
         let start = count_before(self.start_frame.saturating_add(1)).min(end);
         let (head, rest) = values.split_at_mut(end as usize);
         let (before, ramp) = head.split_at_mut(start as usize);
-        before.iter_mut().for_each(|value| *value *= self.from);
-        rest.iter_mut().for_each(|value| *value *= self.target);
+        before.iter_mut().for_each(|value| *value = combine(*value, self.from));
+        rest.iter_mut().for_each(|value| *value = combine(*value, self.target));
         if ramp.is_empty() {
             return;
         }
@@ -145,22 +151,24 @@ impl Envelope {
             Curve::Linear => {
                 let rise = f64::from(self.target) - f64::from(self.from);
                 let (base, slope) = (f64::from(self.from) - rise * lead, rise * pace);
-                scale_by(ramp, first, |frame| (base + slope * frame) as f32);
+                apply_curve(ramp, first, combine, |frame| (base + slope * frame) as f32);
             }
             Curve::Decibels => {
                 let curve = self.decibels();
-                scale_by(
+                apply_curve(
                     ramp,
                     first,
+                    combine,
                     #[inline(always)]
                     |frame| curve(frame * pace - lead),
                 );
             }
             Curve::EqualPower => {
                 let curve = self.equal_power();
-                scale_by(
+                apply_curve(
                     ramp,
                     first,
+                    combine,
                     #[inline(always)]
                     |frame| curve(frame * pace - lead),
                 );
@@ -202,11 +210,16 @@ impl Envelope {
     }
 }
 
-/// Multiplies each value by the `curve` at its frame, which counts on from `first`.
+/// Combines each value with the `curve` at its frame, which counts on from `first`.
 #[inline(always)]
-fn scale_by(values: &mut [f32], first: f64, curve: impl Fn(f64) -> f32) {
+fn apply_curve(
+    values: &mut [f32],
+    first: f64,
+    combine: impl Fn(f32, f32) -> f32,
+    curve: impl Fn(f64) -> f32,
+) {
     for (index, value) in values.iter_mut().enumerate() {
-        *value *= curve(first + f64::from(index as i32));
+        *value = combine(*value, curve(first + f64::from(index as i32)));
     }
 }
 

@@ -45,7 +45,7 @@ pub enum Change {
     /// Fades back in from where the source was held.
     Resume,
     /// Crossfades to this time in the source. It resets the source, so nothing of the old place is
-    /// left in any cache or filter. It does not reach the sources of a submix.
+    /// left in any cache or filter. In a mixer that is a source, it reaches all that still are.
     Seek(Seconds),
     /// Fades out, and finishes the source.
     Stop(Ramp),

@@ -17,7 +17,7 @@ use super::pools::{PoolEntry, Pools};
 use super::voice::{self, Voice};
 use super::{
     AddError, Capacity, Change, FinishedSource, GainControl, MixerError, SourceHandle,
-    SourceOptions, SourceState, Speed, When,
+    SourceOptions, SourceState, Speed, VoiceEffects, When,
 };
 use crate::gain::Ramp;
 use crate::resampler::{Filters, Pool, VoiceSampler};
@@ -96,7 +96,7 @@ impl Controller {
     pub(super) fn admit(
         &self,
         mut source: ReadableStream,
-        mut options: SourceOptions,
+        (mut options, effects): (SourceOptions, Option<VoiceEffects>),
         timeline: &Timeline,
     ) -> Result<Box<Voice>, AddError> {
         let (format, speed) = (source.format(), voice::starting_speed(&source, &options));
@@ -112,6 +112,13 @@ impl Controller {
             clip: clip.as_ref().map(|clip| clip.downgrade()).unwrap_or_default(),
         };
         let checked = self.check(&source, &options, &info).and_then(|()| Ok(speed.validate()?));
+        let expected = self.format().with_layout(format.layout());
+        let checked = match effects.as_ref().map(VoiceEffects::format) {
+            Some(actual) if actual != expected => {
+                Err(MixerError::EffectMismatch { expected, actual })
+            }
+            _ => checked,
+        };
         if let Err(reason) = checked.and_then(|_| self.0.sources.take_one(0)) {
             return Err(AddError::new(reason, source));
         }
@@ -119,7 +126,7 @@ impl Controller {
             info.request_clip();
         }
         let filters = info.filters;
-        let mut voice = Voice::new(source, options, (info, clip), timeline);
+        let mut voice = Voice::new(source, (options, effects), (info, clip), timeline);
         voice.new_pool = voice.poolable_step().and_then(|step| self.pool_for(filters, step));
         Ok(voice)
     }
@@ -170,9 +177,7 @@ impl Controller {
     ) -> Result<Command, MixerError> {
         let info = &source.0.info;
         check_change(change, info)?;
-        if info.mixer != self.0.mixer || source.state() == SourceState::Finished {
-            return Err(MixerError::UnknownSource);
-        }
+        self.check_source(source)?;
         self.0.commands.take_one(0).or_else(|full| match (when, change) {
             (When::Now, Change::Stop(_)) if source.0.take_spare_stop() => {
                 self.0.commands.take_one(Capacity::spare_stop_count(self.0.sources.capacity))
@@ -194,6 +199,12 @@ impl Controller {
             Order::new(change, info.rate, info.rate_ratio, self.format()),
             when,
         ))
+    }
+
+    pub(super) fn check_source(&self, source: &SourceHandle) -> Result<(), MixerError> {
+        let is_here =
+            source.0.info.mixer == self.0.mixer && source.state() != SourceState::Finished;
+        is_here.then_some(()).ok_or(MixerError::UnknownSource)
     }
 
     pub(super) fn order_gain(

@@ -1,6 +1,6 @@
 use std::sync::{Mutex, PoisonError};
 
-use stream_core::{LimitError, ReadableStream};
+use stream_core::{Format, LimitError, ReadableStream};
 
 /// Why a mixer refused. It is then as it was.
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
@@ -33,7 +33,16 @@ pub enum MixerError {
         /// The columns and rows of the matrix.
         actual: (usize, usize),
     },
-    /// A negative speed was asked of a source that has no player in it.
+    /// The voice effects were made for another rate than the mixer's, or another layout than the source's.
+    #[error("the voice effects are for {actual}, but the voice has {expected}")]
+    #[non_exhaustive]
+    EffectMismatch {
+        /// The mixer's rate and the source's layout.
+        expected: Format,
+        /// What the effects were made for.
+        actual: Format,
+    },
+    /// A negative speed was asked of a source that cannot [turn round](stream_core::PipelineStage::set_backwards).
     #[error("only a player can run backwards")]
     NotReversible,
     /// The mixer behind a remote has been dropped, or takes no more sources.

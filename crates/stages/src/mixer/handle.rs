@@ -1,11 +1,12 @@
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering, fence};
+use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use stream_core::{Format, ReadableStream, StreamError};
-use timeline_core::{Seconds, TimelineRate};
+use timeline_core::{Seconds, SeqLock, TimelineRate};
 
 use super::Speed;
 use super::clip_cache::Entry;
+use super::course::{Course, History};
 use super::drift::{DriftGauge, DriftStatus};
 use crate::resampler::Filters;
 
@@ -50,15 +51,16 @@ impl SourceHandle {
     }
 
     /// The place in the source, to a nanosecond, that is presented at `time` on the mixer's
-    /// timeline. A time before the last start, pause, seek or change of speed gives the place there.
+    /// timeline. A time before its start gives the place there. It remembers the last three starts,
+    /// pauses, seeks and changes of speed, and goes back from the oldest in a straight line.
     pub fn position_at(&self, time: Seconds) -> Seconds {
-        Seconds::from_f64(self.0.course().position_at(time.to_f64()))
+        Seconds::from_f64(self.0.history().position_at(time.to_f64()))
     }
 
     /// The time on the mixer's timeline from which the source has stood still, if it is paused or
     /// has finished.
     pub fn still_since(&self) -> Option<Seconds> {
-        let Course { time, speed, .. } = self.0.course();
+        let Course { time, speed, .. } = self.0.history().latest();
         (speed == 0.0 && self.state() != SourceState::Playing).then(|| Seconds::from_f64(time))
     }
 
@@ -110,36 +112,16 @@ impl SourceInfo {
     }
 }
 
-/// At `time` the source was at `position`, both in seconds, and moving at `speed`.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Course {
-    pub(super) time: f64,
-    pub(super) position: f64,
-    pub(super) speed: f64,
-    /// By how much the speed rises in a second, for the first `glide_time` seconds.
-    pub(super) acceleration: f64,
-    pub(super) glide_time: f64,
-}
-
-impl Course {
-    fn position_at(self, time: f64) -> f64 {
-        let elapsed = (time - self.time).max(0.0);
-        let glided = elapsed.min(self.glide_time);
-        self.position + self.speed * elapsed + self.acceleration * glided * (elapsed - glided / 2.0)
-    }
-}
-
 /// What a voice publishes. Only the voice writes, and it never waits.
 #[derive(Debug)]
 pub(super) struct Status {
     pub(super) info: SourceInfo,
     pub(super) drift: DriftGauge,
     state: AtomicU8,
-    /// Odd while `course` is being written.
-    version: AtomicU64,
-    course: [AtomicU64; 5],
+    history: SeqLock<{ History::WORD_COUNT }>,
     /// Whether a stop has gone past a full queue, and has not been obeyed yet.
     is_spare_stop_taken: AtomicBool,
+    is_released: AtomicBool,
     /// The least and the greatest that have been asked for. The audio thread never looks here.
     speeds: Mutex<[f64; 2]>,
 }
@@ -151,11 +133,16 @@ impl Status {
             info,
             drift: DriftGauge::new(),
             state,
-            version: AtomicU64::new(0),
-            course: Default::default(),
+            history: SeqLock::default(),
             is_spare_stop_taken: AtomicBool::new(false),
+            is_released: AtomicBool::new(false),
             speeds: Mutex::new([speed.to_f64(); 2]),
         }
+    }
+
+    /// Returns whether it is the first time.
+    pub(super) fn mark_released(&self) -> bool {
+        !self.is_released.swap(true, Ordering::Relaxed)
     }
 
     pub(super) fn take_spare_stop(&self) -> bool {
@@ -174,28 +161,18 @@ impl Status {
     }
 
     pub(super) fn publish(&self, state: SourceState, course: Course) {
-        self.version.fetch_add(1, Ordering::Relaxed);
-        fence(Ordering::Release);
-        let Course { time, position, speed, acceleration, glide_time } = course;
-        for (cell, value) in
-            self.course.iter().zip([time, position, speed, acceleration, glide_time])
-        {
-            cell.store(value.to_bits(), Ordering::Relaxed);
-        }
-        self.version.fetch_add(1, Ordering::Release);
+        self.history.write(self.history().then(course).to_words());
         self.state.store(state as u8, Ordering::Release);
     }
 
-    fn course(&self) -> Course {
-        loop {
-            let version = self.version.load(Ordering::Acquire);
-            let [time, position, speed, acceleration, glide_time] =
-                self.course.each_ref().map(|cell| f64::from_bits(cell.load(Ordering::Relaxed)));
-            fence(Ordering::Acquire);
-            if version.is_multiple_of(2) && version == self.version.load(Ordering::Relaxed) {
-                return Course { time, position, speed, acceleration, glide_time };
-            }
-            std::thread::yield_now();
-        }
+    /// Notes that the source did not move from `time` until the course that is published next.
+    pub(super) fn stand_still_from(&self, time: f64) {
+        let history = self.history();
+        let still = Course { time, position: history.position_at(time), ..Course::default() };
+        self.history.write(history.then(still).to_words());
+    }
+
+    fn history(&self) -> History {
+        History::from_words(self.history.read())
     }
 }

@@ -20,6 +20,8 @@ pub(super) struct Job<'a> {
     pub(super) bus: &'a mut Bus,
     pub(super) scratch: &'a mut Scratch,
     pub(super) pools: &'a mut Pools,
+    /// The resampler's window for every source in memory, which needs none between passes.
+    pub(super) window: &'a mut Vec<f32>,
 }
 
 /// The state of a mixer that its voices go by.

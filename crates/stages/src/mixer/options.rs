@@ -22,6 +22,7 @@ pub struct SourceOptions {
     pub(super) pan: f32,
     pub(super) quality: Quality,
     pub(super) matrix: Option<ChannelMatrix>,
+    pub(super) usage: u32,
     pub(super) controls: Vec<GainControl>,
     #[cfg(feature = "player")]
     cache: Option<(ClipCache, SharedResource)>,
@@ -100,6 +101,11 @@ impl SourceOptions {
             return cache.hold(&clip, self.quality);
         }
         None
+    }
+
+    /// Adds these bits to the [usage mask](stream_core::PacketTags::usage) of its audio.
+    pub fn usage(self, usage: u32) -> Self {
+        Self { usage, ..self }
     }
 
     /// Maps the channels with `matrix`, in place of the [usual one](ChannelMatrix::between).

@@ -11,7 +11,8 @@ use super::command::Command;
 use super::controller::Controller;
 use super::voice::Voice;
 use super::{
-    AddError, Change, FinishedSource, GainControl, MixerError, SourceHandle, SourceOptions, When,
+    AddError, Change, FinishedSource, GainControl, MixerError, SourceHandle, SourceOptions,
+    VoiceEffects, When,
 };
 use crate::gain::Ramp;
 
@@ -109,11 +110,13 @@ impl Drop for Collector {
 pub(super) enum Message {
     Add(Box<Voice>),
     Command(Box<Command>),
+    Release(u64),
 }
 
 /// The queues have room for all that the controller lets through, so a push never fails.
 pub(super) fn connect(controller: Controller, capacity: Capacity) -> (MixerRemote, Link) {
-    let (outbox, inbox) = RingBuffer::new(capacity.source_count + capacity.command_room());
+    // A source comes once and is released once, and one that has left may have its release unread.
+    let (outbox, inbox) = RingBuffer::new(3 * capacity.source_count + capacity.command_room());
     let (spent_in, spent) = RingBuffer::new(capacity.command_room());
     let (finished_in, finished_out) = RingBuffer::new(capacity.source_count);
     let closed = Arc::new(AtomicBool::new(false));
@@ -149,11 +152,31 @@ impl MixerRemote {
         source: impl Into<ReadableStream>,
         options: SourceOptions,
     ) -> Result<SourceHandle, AddError> {
+        self.admit(source.into(), (options, None))
+    }
+
+    /// Adds a source with effects, as [`Mixer::add_with_effects`](super::Mixer::add_with_effects) does.
+    ///
+    /// # Errors
+    /// As there, and as [`add`](Self::add).
+    pub fn add_with_effects(
+        &mut self,
+        source: impl Into<ReadableStream>,
+        options: SourceOptions,
+        effects: VoiceEffects,
+    ) -> Result<SourceHandle, AddError> {
+        self.admit(source.into(), (options, Some(effects)))
+    }
+
+    fn admit(
+        &mut self,
+        source: ReadableStream,
+        options: (SourceOptions, Option<VoiceEffects>),
+    ) -> Result<SourceHandle, AddError> {
         if self.is_disconnected() || self.closed.load(Ordering::Relaxed) {
-            return Err(AddError::new(MixerError::Disconnected, source.into()));
+            return Err(AddError::new(MixerError::Disconnected, source));
         }
-        let voice =
-            self.controller.admit(source.into(), options, &Timeline::new(self.format().rate()))?;
+        let voice = self.controller.admit(source, options, &Timeline::new(self.format().rate()))?;
         let handle = voice.handle();
         self.send(Message::Add(voice));
         Ok(handle)
@@ -170,6 +193,15 @@ impl MixerRemote {
         change: Change,
     ) -> Result<(), MixerError> {
         self.order(|controller| controller.order_change(source, when.into(), change))
+    }
+
+    /// Says that no more changes will come for a source. It then finishes as soon as it is held with
+    /// none pending, since nothing could make it run again. It takes no room among the commands, and
+    /// does nothing to a source that is not here.
+    pub fn release(&mut self, source: &SourceHandle) {
+        if self.controller.check_source(source).is_ok() && source.0.mark_released() {
+            self.send(Message::Release(source.id()));
+        }
     }
 
     /// Makes a shared gain, as [`Mixer::add_gain_control`](super::Mixer::add_gain_control) does.

@@ -19,6 +19,8 @@ pub(super) struct Schedule {
     due: Vec<Box<Command>>,
     /// Those that are done with, on their way back to the control side.
     pub(super) spent: Vec<Box<Command>>,
+    /// Those for a time, which have come while the mixer was held and its timeline out of date.
+    pub(super) unplaced: Vec<Box<Command>>,
     pushed_count: u64,
     /// How many of the pending commands are for a voice.
     voice_command_count: usize,
@@ -29,7 +31,7 @@ pub(super) struct Schedule {
 impl Schedule {
     pub(super) fn make_room(&mut self, count: usize) {
         self.later.reserve(count.saturating_sub(self.later.len()));
-        for commands in [&mut self.due, &mut self.spent] {
+        for commands in [&mut self.due, &mut self.spent, &mut self.unplaced] {
             commands.reserve(count.saturating_sub(commands.len()));
         }
         // Each had a command of its own when the last one was pushed.
@@ -111,7 +113,7 @@ impl Schedule {
     }
 
     pub(super) fn changes_a_voice(&self) -> bool {
-        self.voice_command_count > 0
+        self.voice_command_count > 0 || !self.unplaced.is_empty()
     }
 
     /// Moves each command to the frame that has its time on the `new` timeline.

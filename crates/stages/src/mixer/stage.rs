@@ -8,12 +8,12 @@ use stream_core::{
 };
 use timeline_core::{ClockId, Fixed, Timeline};
 
-use super::Mixer;
 use super::bus::Bus;
 use super::command::{Command, Order, TransportOrder};
-use super::job::Job;
+use super::job::{Job, MixerInfo};
 use super::remote::Message;
 use super::voice::{Voice, Work};
+use super::{Mixer, When};
 
 impl PipelineStage for Mixer {
     fn name(&self) -> &str {
@@ -70,16 +70,16 @@ impl PipelineStage for Mixer {
             return;
         };
         let (old, next_frame) = (self.info.replace_timeline(timeline), self.next_frame());
-        match &mut self.reset_frame {
+        let origin = (next_frame, old.time_of(next_frame).to_f64());
+        match self.reset_frame.as_mut().filter(|_| !self.is_seeking) {
             Some(frame) => {
                 self.schedule.keep_times(&old, &timeline);
                 self.voices.rearrange(|voice| voice.follow_jump(&old, *frame, &self.info));
                 *frame = timeline.frame_at(old.time_of(*frame)).floor();
             }
-            None => self
-                .voices
-                .iter_mut()
-                .for_each(|voice| voice.follow_retiming(next_frame, &self.info)),
+            None => {
+                self.voices.iter_mut().for_each(|voice| voice.follow_retiming(origin, &self.info));
+            }
         }
     }
 
@@ -105,11 +105,30 @@ impl PipelineStage for Mixer {
         self.info.thread = thread;
         self.voices.iter_mut().for_each(|voice| voice.set_thread(thread));
     }
+
+    fn follow_seek(&mut self) {
+        self.is_seeking = true;
+        self.voices.rearrange_all(|voice| voice.follow_seek(&self.info));
+    }
+
+    fn wants_idle(&self) -> bool {
+        true
+    }
+
+    /// Its time stands still, so it obeys what is for now, and keeps the rest until it runs again.
+    fn idle(&mut self) {
+        let frame = self.next_frame();
+        self.receive_messages(Self::receive_while_held);
+        self.voices.activate(i64::MIN, std::iter::empty()).iter_mut().for_each(|(_, it)| it.idle());
+        self.voices.deactivate(frame, |voice| self.schedule.cancel_for(voice));
+        self.send_back();
+    }
 }
 
 impl Mixer {
     /// Skips to `frame`, and takes in what the remote has sent.
     fn catch_up(&mut self, ctx: &mut MixJobContext, frame: i64) {
+        self.is_seeking = false;
         if self.reset_frame.take().is_some() {
             self.voices.iter_mut().for_each(|voice| voice.rejoin(frame, &self.info));
         }
@@ -121,15 +140,75 @@ impl Mixer {
             self.run_until(ctx, frame, Work::Skip);
             self.sweep_commands();
         }
+        if mem::take(&mut self.has_unplaced) {
+            self.place_what_came_while_held();
+        }
+        self.receive_messages(|mixer, message| match message {
+            Message::Add(voice) => mixer.receive_voice(voice),
+            Message::Command(command) => mixer.receive_command(command),
+            // Commands that came before it are still to be obeyed, so the span has the last word.
+            Message::Release(id) => {
+                mixer.voices.activate_one(id).into_iter().for_each(|it| it.is_released = true);
+            }
+        });
+        self.info.has_begun = true;
+    }
+
+    #[inline]
+    fn receive_messages(&mut self, receive: impl Fn(&mut Self, Message)) {
         // Bounded, so that a busy sender cannot hold the job up.
         for _ in 0..self.link.as_ref().map_or(0, |link| link.message_count()) {
-            match self.link.as_mut().and_then(|link| link.receive()) {
-                Some(Message::Add(voice)) => self.receive_voice(voice),
-                Some(Message::Command(command)) => self.receive_command(command),
-                None => break,
+            let Some(message) = self.link.as_mut().and_then(|link| link.receive()) else { break };
+            receive(self, message);
+        }
+    }
+
+    fn receive_while_held(&mut self, message: Message) {
+        match message {
+            Message::Add(voice) if voice.has_timed_start() => {
+                let voice = self.attach(voice);
+                self.put_back(voice);
+                self.has_unplaced = true;
+            }
+            Message::Add(voice) => self.receive_voice(voice),
+            Message::Release(id) => {
+                if let Some(mut voice) = self.voices.take_unfinished(id) {
+                    voice.is_released = true;
+                    voice.finish_if_stuck(self.next_frame(), &self.info);
+                    self.put_back(voice);
+                }
+            }
+            Message::Command(mut command) if command.when == When::Now => {
+                command.moment = self.info.moment(When::Now, self.next_frame());
+                apply_shared_gain(&command, &mut self.info);
+                if let Some(mut voice) = self.voices.take_unfinished(command.voice) {
+                    voice.obey_unheard(&command, &self.info);
+                    self.put_back(voice);
+                }
+                self.schedule.spent.push(command);
+            }
+            Message::Command(command) => {
+                if let Some(mut voice) = self.voices.take_unfinished(command.voice) {
+                    voice.expected_count += 1;
+                    self.put_back(voice);
+                }
+                self.schedule.unplaced.push(command);
+                self.has_unplaced = true;
             }
         }
-        self.info.has_begun = true;
+    }
+
+    fn place_what_came_while_held(&mut self) {
+        let frame = self.next_frame();
+        self.voices
+            .rearrange(|voice| self.late_count += u64::from(voice.start_up(frame, &self.info)));
+        let mut commands = mem::take(&mut self.schedule.unplaced);
+        for command in commands.drain(..) {
+            // Receiving it counts it again.
+            self.voices.active_mut(command.voice).into_iter().for_each(|it| it.expected_count -= 1);
+            self.receive_command(command);
+        }
+        self.schedule.unplaced = commands;
     }
 
     fn mix_until(&mut self, ctx: &mut MixJobContext, end: i64) {
@@ -152,7 +231,7 @@ impl Mixer {
     /// a shared gain, or one that takes a voice out of a pool. Any other cuts only its own voice's block.
     fn run_span(&mut self, ctx: &mut MixJobContext, end: i64, work: Work) {
         let start = self.next_frame();
-        let Self { info, bus, scratch, pools, voices, schedule, .. } = self;
+        let Self { info, bus, scratch, pools, window, voices, schedule, .. } = self;
         let is_pooled =
             |id| !pools.is_empty() && voices.get(id).is_some_and(|it| it.may_pool_at(start));
         let end = schedule.open_span(end, |command| {
@@ -160,13 +239,11 @@ impl Mixer {
                 && (command.voice == Command::NO_VOICE || is_pooled(command.voice))
         });
         let mut commands = schedule.due();
-        for command in take_through(&mut commands, Command::NO_VOICE) {
-            if let Order::SharedGain(key, amplitude, ramp) = command.order {
-                let ramp = command.moment.fit(ramp, info.declick);
-                info.controls.ramp_to(key, amplitude, command.moment.actual, ramp);
-            }
-        }
-        let (mut job, mut any_halted) = (Job { ctx, mixer: info, bus, scratch, pools }, false);
+        take_through(&mut commands, Command::NO_VOICE)
+            .iter()
+            .for_each(|it| apply_shared_gain(it, info));
+        let (mut job, mut any_halted) =
+            (Job { ctx, mixer: info, bus, scratch, pools, window }, false);
         let mut rest = voices.activate(end, commands.iter().map(|command| command.voice));
         while let Some((id, voice)) = rest.split_off_first_mut() {
             // Those before its own were for voices that have gone.
@@ -174,9 +251,11 @@ impl Mixer {
             let own = take_through(&mut commands, *id);
             rest.get(2).inspect(|(_, it)| it.prefetch_state());
             rest.get(1).inspect(|(_, it)| it.prefetch_parts());
-            rest.first().inspect(|(id, it)| it.prefetch_audio(take_through(&mut &*commands, *id)));
+            rest.first()
+                .inspect(|(id, it)| it.prefetch_audio(start, take_through(&mut &*commands, *id)));
             voice.run(work, start..end, own, &mut job);
-            any_halted |= !voice.is_active_at(end);
+            voice.finish_if_stuck(end, job.mixer);
+            any_halted |= !voice.needs_jobs_at(end);
         }
         pools.pour(bus, scratch);
         schedule.close_span();
@@ -186,12 +265,17 @@ impl Mixer {
         self.cursor = Some(end);
     }
 
-    pub(super) fn receive_voice(&mut self, mut voice: Box<Voice>) {
+    fn attach(&mut self, mut voice: Box<Voice>) -> Box<Voice> {
         if let Some(pool) = voice.new_pool.take() {
             self.pools.add(pool);
         }
-        let is_late = voice.attach(self.next_frame(), &self.info);
-        self.late_count += u64::from(is_late);
+        voice.attach(&self.info);
+        voice
+    }
+
+    pub(super) fn receive_voice(&mut self, voice: Box<Voice>) {
+        let mut voice = self.attach(voice);
+        self.late_count += u64::from(voice.start_up(self.next_frame(), &self.info));
         self.put_back(voice);
     }
 
@@ -228,14 +312,25 @@ impl Mixer {
     }
 
     fn report(&mut self, ctx: &mut MixJobContext) {
-        self.sweep_commands();
         ctx.metrics_mut().late_command_count += mem::take(&mut self.late_count);
+        self.send_back();
+    }
+
+    fn send_back(&mut self) {
+        self.sweep_commands();
         let Some(link) = &mut self.link else { return };
         while let Some(voice) = self.voices.take_finished() {
             if let Err(voice) = link.send_back(voice) {
                 return self.voices.put(voice, 0);
             }
         }
+    }
+}
+
+fn apply_shared_gain(command: &Command, mixer: &mut MixerInfo) {
+    if let Order::SharedGain(key, amplitude, ramp) = command.order {
+        let ramp = command.moment.fit(ramp, mixer.declick);
+        mixer.controls.ramp_to(key, amplitude, command.moment.actual, ramp);
     }
 }
 

@@ -3,7 +3,7 @@
 //! ```text
 //!             Transport <-- commands        Steering <-- clocks
 //!                 | playhead, fades             |
-//! source --> Reader --> Crossfade --> Fader --> Routes --> bus
+//! source --> Reader --> Crossfade --> VoiceEffects --> Fader --> Routes --> bus
 //! ```
 //!
 //! The [`Transport`] decides when the voice plays and where in the source it is. The [`Reader`]
@@ -21,9 +21,10 @@ mod timelines;
 mod transport;
 
 use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use stream_core::{MixThreadId, ReadableStream, StreamError};
+use stream_core::{MixThreadId, ReadableStream, SamplesMut, StreamError};
 use timeline_core::{Rational, Seconds, Timeline, TimelineRate};
 
 use self::crossfade::Crossfade;
@@ -35,11 +36,15 @@ use self::steering::{Steered, Steering};
 use self::transport::{Entry, Life, News, Transport};
 use super::clip_cache::CachedClip;
 use super::command::{Command, Order, Pace, TransportOrder};
-use super::handle::{Course, SourceInfo, Status};
+use super::course::Course;
+use super::handle::{SourceInfo, Status};
 use super::job::{Job, MixerInfo};
 use super::options::Start;
 use super::pools::PoolEntry;
-use super::{FinishedSource, GainControl, SourceHandle, SourceOptions, SourceState, Speed, When};
+use super::{
+    FinishedSource, GainControl, SourceHandle, SourceOptions, SourceState, Speed, VoiceEffects,
+    When,
+};
 use crate::gain::Ramp;
 use crate::gain::envelope::FrameRamp;
 use crate::resampler::Share;
@@ -58,6 +63,11 @@ pub(super) struct Voice {
     /// How many commands in the schedule it has been told of.
     pub(super) expected_count: usize,
     steering: Option<Box<Steering>>,
+    effects: Option<Box<VoiceEffects>>,
+    /// Whether its source wants to hear of the jobs in which it is held.
+    wants_idle: bool,
+    /// Whether no more commands will come, so that it is done once it is held.
+    pub(super) is_released: bool,
     retime_frame: Option<i64>,
     status: Arc<Status>,
     /// Its pool and its share of that, which hold until its next command.
@@ -66,7 +76,10 @@ pub(super) struct Voice {
     fader: Fader,
     reader: Reader,
     transport: Transport,
-    start: Start,
+    /// How it is to start, until it has reached a mixer that is running.
+    start: Option<Start>,
+    /// The wake frame and start of the run that its source ended, for a seek back to before that.
+    ended_run: Option<(i64, Rational)>,
     end_time: Seconds,
     error: Option<StreamError>,
     /// Kept so that they are not given to others.
@@ -90,7 +103,7 @@ impl Voice {
     /// Builds all that the voice will ever need. `timeline` is only a hint of the mixer's.
     pub(super) fn new(
         mut source: ReadableStream,
-        options: SourceOptions,
+        (options, effects): (SourceOptions, Option<VoiceEffects>),
         (info, clip): (SourceInfo, Option<CachedClip>),
         timeline: &Timeline,
     ) -> Box<Self> {
@@ -125,7 +138,9 @@ impl Voice {
             event_frame: None,
             last_command_frame: None,
             crossfade: Crossfade::new(source.format().channel_count(), format),
-            fader: Fader::new(gain, muted, pan, routes, control_mask),
+            fader: Fader::new(gain, muted, pan, routes, (control_mask, options.usage)),
+            effects: effects.filter(|it| !it.is_empty()).map(Box::new),
+            wants_idle: source.wants_idle(),
             steering: source
                 .clock()
                 .map(|clock| Steering::new(clock, info.filters, pace.step, places_fade_in)),
@@ -138,7 +153,9 @@ impl Voice {
             ),
             retime_frame: None,
             status: Arc::new(Status::new(info, state, speed)),
-            start,
+            start: Some(start),
+            is_released: false,
+            ended_run: None,
             expected_count: 0,
             end_time: Seconds::ZERO,
             error: None,
@@ -166,7 +183,7 @@ impl Voice {
     }
 
     pub(super) fn poolable_step(&self) -> Option<TimelineRate> {
-        self.reader.poolable_step()
+        self.reader.poolable_step().filter(|_| self.effects.is_none())
     }
 
     pub(super) fn is_finished(&self) -> bool {
@@ -182,15 +199,26 @@ impl Voice {
         self.wake_frame.is_some_and(|wake_frame| wake_frame <= frame)
     }
 
+    /// Whether it belongs among the voices that each job looks at, as of `frame`.
+    #[inline]
+    pub(super) fn needs_jobs_at(&self, frame: i64) -> bool {
+        self.is_active_at(frame) || self.wants_idle && !self.is_finished()
+    }
+
+    /// A job has gone by in which it was not read.
+    pub(super) fn idle(&mut self) {
+        if self.wants_idle {
+            self.reader.stream_mut().idle();
+        }
+    }
+
     /// The frame from which it is silent for good, if that is known.
     pub(super) fn end_frame(&self) -> Option<i64> {
         let is_settled = self.transport.event_frame().is_none()
             && !self.steering.as_ref().is_some_and(|steering| steering.is_pending());
         match self.transport.life() {
-            Life::Done { frame } => Some(frame),
-            Life::Playing { .. } if is_settled => {
-                Some(self.reader.end_frame()?.max(self.crossfade.end_frame()))
-            }
+            Life::Done { frame, .. } => Some(frame),
+            Life::Playing { .. } if is_settled => self.sound_end_frame(),
             _ => None,
         }
     }
@@ -204,13 +232,35 @@ impl Voice {
         commands: &[Box<Command>],
         job: &mut Job<'_>,
     ) {
+        let run = AssertUnwindSafe(|| self.run_unguarded(work, frames.clone(), commands, job));
+        if let Err(panic) = catch_unwind(run) {
+            let message = panic.downcast_ref::<String>().map(String::as_str);
+            let message = message.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
+            self.reader.abandon(job.window);
+            self.fail(StreamError::Panicked(message.into()), frames.start, job);
+        }
+    }
+
+    #[inline]
+    fn run_unguarded(
+        &mut self,
+        work: Work,
+        frames: Range<i64>,
+        commands: &[Box<Command>],
+        job: &mut Job<'_>,
+    ) {
+        if commands.is_empty() && !self.is_active_at(frames.end - 1) {
+            return self.idle();
+        }
         let mut frame = frames.start;
         for command in commands {
             let until = command.moment.frame().max(frame);
             if frame < until {
                 self.play(work, frame..until, job);
             }
-            self.obey(command, job);
+            if self.obey(command, job.mixer, true) {
+                self.follow_jump_and_transport(until, job);
+            }
             frame = until;
         }
         self.play(work, frame..frames.end, job);
@@ -231,7 +281,10 @@ impl Voice {
             }
             match self.work(work, frame..next, job) {
                 Ok(None) => {}
-                Ok(Some(last)) => self.finish(last.max(frame), job.mixer),
+                Ok(Some(last)) => {
+                    self.ended_run = self.wake_frame.zip(self.transport.run_start());
+                    self.finish(last.max(frame), job.mixer);
+                }
                 Err(error) => self.fail(error, frame, job),
             }
         }
@@ -253,13 +306,23 @@ impl Voice {
         }
     }
 
-    fn obey(&mut self, command: &Command, job: &mut Job<'_>) {
+    /// Obeys a command while the mixer is held, so that there is no click to hide.
+    pub(super) fn obey_unheard(&mut self, command: &Command, mixer: &MixerInfo) {
+        if self.obey(command, mixer, false) {
+            self.transport.cut_declick_short(command.moment.frame());
+            self.follow_transport(mixer);
+        }
+    }
+
+    /// Returns whether the transport may have news.
+    fn obey(&mut self, command: &Command, mixer: &MixerInfo, is_heard: bool) -> bool {
         let Command { moment, order, .. } = command;
         self.expected_count -= usize::from(command.is_expected && self.expected_count > 0);
         (self.pool, self.last_command_frame) = (None, Some(moment.frame()));
         // There is no click to hide while it is silent, and it must come in as it was set.
-        let declick = job.mixer.declick;
-        let fitted = |ramp| match ramp == declick && !self.transport.is_under_way_at(moment.actual)
+        let declick = mixer.declick;
+        let fitted = |ramp| match ramp == declick
+            && !(is_heard && self.transport.is_under_way_at(moment.actual))
         {
             true => FrameRamp::STEP,
             false => moment.fit(ramp, declick),
@@ -278,13 +341,28 @@ impl Voice {
             }
             Order::Pan(pan, ramp) => self.fader.ramp_pan(pan, moment.actual, fitted(ramp)),
             Order::Transport(order) if !self.is_finished() => {
-                if let TransportOrder::Stop(_) = order {
-                    self.status.return_spare_stop();
+                match order {
+                    TransportOrder::Stop(_) => self.status.return_spare_stop(),
+                    TransportOrder::Start | TransportOrder::Pause | TransportOrder::Resume => {
+                        self.start = None;
+                    }
+                    TransportOrder::Speed(..) | TransportOrder::Seek(_) => {}
                 }
                 self.transport.obey(order, moment);
-                self.follow_jump_and_transport(moment.frame(), job);
+                return true;
             }
             Order::Transport(_) | Order::SharedGain(..) => {}
+        }
+        false
+    }
+
+    /// Finishes if it is held, and nothing could ever make it run.
+    #[inline]
+    pub(super) fn finish_if_stuck(&mut self, frame: i64, mixer: &MixerInfo) {
+        let is_held = || matches!(self.transport.life(), Life::Waiting { .. } | Life::Held { .. });
+        let is_stuck = || self.expected_count == 0 && self.start.is_none() && is_held();
+        if self.is_released && self.wake_frame.is_none() && is_stuck() {
+            self.finish(frame, mixer);
         }
     }
 
@@ -314,8 +392,8 @@ impl Voice {
     /// Follows the transport where it may have jumped while it was being heard, at `frame`.
     fn follow_jump_and_transport(&mut self, frame: i64, job: &mut Job<'_>) {
         if self.transport.news().jump == Some(true) {
-            let render = |frame, samples: stream_core::SamplesMut<'_>| {
-                self.reader.render(job.ctx, frame, samples)
+            let render = |frame, samples: SamplesMut<'_>| {
+                self.reader.render((job.ctx, job.window), frame, samples)
             };
             if let Err(error) = self.crossfade.begin(frame, job.scratch, render) {
                 return self.fail(error, frame, job);
@@ -328,9 +406,7 @@ impl Voice {
     fn follow_transport(&mut self, mixer: &MixerInfo) {
         let News { jump, has_new_playhead, entry, halt } = self.transport.take_news();
         if jump.is_some() {
-            self.reader.stream_mut().set_backwards(self.transport.is_backwards());
-            self.reader.stream_mut().reset();
-            self.reader.forget();
+            self.reader.seek(self.transport.is_backwards());
         }
         self.fader.set_gates(self.transport.gates());
         if self.transport.run_start().is_none() {

@@ -58,7 +58,7 @@ impl VoiceList {
 
     /// Files `voice` by what it will be doing at `frame`.
     pub(super) fn put(&mut self, voice: Box<Voice>, frame: i64) {
-        if voice.is_active_at(frame) {
+        if voice.needs_jobs_at(frame) {
             return self.active.insert(voice);
         }
         self.idle_end_frame.set(None);
@@ -82,6 +82,14 @@ impl VoiceList {
         Some(&mut self.active.0[index].1)
     }
 
+    /// Has the next span look at a voice, whatever it is doing.
+    pub(super) fn activate_one(&mut self, id: u64) -> Option<&mut Voice> {
+        if let Some(voice) = self.take_idle(id) {
+            self.active.insert(voice);
+        }
+        self.active_mut(id)
+    }
+
     #[inline]
     pub(super) fn take_idle(&mut self, id: u64) -> Option<Box<Voice>> {
         let voice = self.idle.remove(id)?;
@@ -94,9 +102,13 @@ impl VoiceList {
         Some(voice)
     }
 
-    pub(super) fn take_any(&mut self, id: u64) -> Option<Box<Voice>> {
+    pub(super) fn take_unfinished(&mut self, id: u64) -> Option<Box<Voice>> {
         self.idle_end_frame.set(None);
-        self.active.remove(id).or_else(|| self.take_idle(id)).or_else(|| {
+        self.active.remove(id).or_else(|| self.take_idle(id))
+    }
+
+    pub(super) fn take_any(&mut self, id: u64) -> Option<Box<Voice>> {
+        self.take_unfinished(id).or_else(|| {
             self.finished.remove(self.finished.iter().position(|voice| voice.id() == id)?)
         })
     }
@@ -132,7 +144,7 @@ impl VoiceList {
     pub(super) fn deactivate(&mut self, frame: i64, mut leaving: impl FnMut(&mut Voice)) {
         for _ in 0..self.active.0.len() {
             match self.active.0.pop_front() {
-                Some((_, mut voice)) if !voice.is_active_at(frame) => {
+                Some((_, mut voice)) if !voice.needs_jobs_at(frame) => {
                     leaving(&mut voice);
                     self.put(voice, frame);
                 }
@@ -154,6 +166,17 @@ impl VoiceList {
         self.iter_mut().for_each(change);
         self.finished_end_frame = None;
         self.idle_end_frame.set(None);
+    }
+
+    /// Like [`rearrange`](Self::rearrange), but `change` may also revive those that have finished.
+    pub(super) fn rearrange_all(&mut self, mut change: impl FnMut(&mut Voice)) {
+        self.rearrange(&mut change);
+        for _ in 0..self.finished.len() {
+            if let Some(mut voice) = self.finished.pop_front() {
+                change(&mut voice);
+                self.put(voice, i64::MAX);
+            }
+        }
     }
 
     /// The frame from which all voices are silent for good, if that is known.

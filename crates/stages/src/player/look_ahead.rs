@@ -13,6 +13,7 @@ use super::programme::{Place, Programme};
 #[derive(Debug)]
 pub(super) struct LookAhead {
     buffer: AudioBuffer,
+    pub(super) max_frame_count: usize,
     /// The stream frame at the start of the buffer.
     start: i64,
     /// Where in the buffer the frames lie that were fetched and not yet given.
@@ -25,20 +26,34 @@ pub(super) struct LookAhead {
 
 impl LookAhead {
     /// The most frames given at once.
-    pub(super) const MAX_FRAME_COUNT: usize = 1024;
+    const MAX_FRAME_COUNT: usize = 1024;
+    /// The same for audio that is mostly lent, and copied only at seams and in fades.
+    const MAX_PLANAR_FRAME_COUNT: usize = 256;
     /// Tiny reads are served from the stream's cache, so the held frames move less often.
     const MIN_FRAME_COUNT: usize = 32;
 
-    pub(super) fn new(format: Format) -> Self {
+    pub(super) fn new(format: Format, may_miss: bool) -> Self {
         let fade_frame_count = format.declick_frame_count();
-        let capacity = Self::MAX_FRAME_COUNT + fade_frame_count;
+        let max_frame_count =
+            if may_miss { Self::MAX_FRAME_COUNT } else { Self::MAX_PLANAR_FRAME_COUNT };
+        let capacity = max_frame_count + if may_miss { fade_frame_count } else { 0 };
         Self {
             buffer: AudioBuffer::new(format.channel_count(), capacity),
+            max_frame_count,
             start: 0,
             held: 0..0,
             fade_frame_count,
             level: fade_frame_count,
             is_missing: false,
+        }
+    }
+
+    /// Makes room to look ahead for misses, and keeps what a reader may still have.
+    pub(super) fn allow_for_misses(&mut self, format: Format) {
+        if self.max_frame_count < Self::MAX_FRAME_COUNT {
+            let Self { mut buffer, max_frame_count, .. } = Self::new(format, true);
+            buffer.slice_mut(..).copy_from(self.buffer.slice(..));
+            (self.buffer, self.max_frame_count) = (buffer, max_frame_count);
         }
     }
 

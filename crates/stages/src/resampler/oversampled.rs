@@ -44,13 +44,13 @@ impl Oversampled {
         Some(Self { channels: channels.map(channel).collect() })
     }
 
-    /// The samples that `lent` gives, and all after them, if it is part of that channel.
+    /// The samples that `lent` gives, if it is part of that channel.
     #[inline]
     pub(super) fn find(&self, channel: usize, lent: &[f32]) -> Option<&[[f32; 2]]> {
         let (Channel { addresses, doubled }, address) =
             (self.channels.get(channel)?, lent.as_ptr().addr());
-        addresses
-            .contains(&address)
-            .then(|| &doubled[(address - addresses.start) / size_of::<f32>()..])
+        let first =
+            addresses.contains(&address).then(|| (address - addresses.start) / size_of::<f32>())?;
+        doubled.get(first..first + lent.len())
     }
 }

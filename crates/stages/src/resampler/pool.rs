@@ -20,7 +20,7 @@
 use std::array;
 use std::ops::Range;
 
-use fearless_simd::Simd;
+use fearless_simd::{Simd, SimdBase, SimdFloat, f32x8};
 use stream_core::{AudioBuffer, SamplesMut};
 use timeline_core::{Rational, TimelineRate};
 
@@ -34,6 +34,7 @@ use super::{Quality, StreamSampler};
 
 const QUARTERS: usize = 4;
 const TAPS: usize = 3;
+const LANES: usize = 8;
 /// Room on each side of the sums for what the kernel reads with weights of zero: whole cache lines.
 const MARGIN: usize = Periodic::overread(2).next_multiple_of(16);
 
@@ -118,13 +119,13 @@ impl Pool {
         let first = source.offset_of(self.needed.start.wrapping_add(share.offset));
         let source = source.channel(source_channel).get(first..).unwrap_or_default();
         // Whole vectors leave no slow remainder, and what they add beyond the end has no weight.
-        let length = ((self.needed.end - self.needed.start) as usize).next_multiple_of(16);
+        let length = ((self.needed.end - self.needed.start) as usize).next_multiple_of(LANES);
         let weights = share.weights.map(|row| row.map(|weight| weight * gain));
-        let [a, b, c, d] = self
+        let sums = self
             .sums
             .each_mut()
             .map(|sums| &mut sums.channel_mut(dest_channel)[MARGIN..][..length]);
-        at_vector_level!(_simd => spread(source, weights, a, b, c, d));
+        at_vector_level!(simd => spread(simd, source, weights, sums));
     }
 
     /// Renders each quarter's part of the output from `first_frame` on into `dest`, for `take` to add.
@@ -149,22 +150,27 @@ fn walk(first_frame: i64, quarter: usize, step: TimelineRate) -> Walk {
     Cursor::new(Rational::from(first_frame) * step + delay, step).walk()
 }
 
-/// The sums are separate arguments so that the compiler knows that they do not overlap. There is no
-/// fused multiply-add, so a sample rounds alike in a vector and on its own.
+/// The sums are whole vectors long, so a sample rounds alike wherever it lies.
 #[inline(always)]
-fn spread(
+fn spread<S: Simd>(
+    simd: S,
     source: &[f32],
     weights: [[f32; QUARTERS]; TAPS],
-    a: &mut [f32],
-    b: &mut [f32],
-    c: &mut [f32],
-    d: &mut [f32],
+    sums: [&mut [f32]; QUARTERS],
 ) {
-    let sums = a.iter_mut().zip(b).zip(c).zip(d);
-    for ((((a, b), c), d), taps) in sums.zip(source.array_windows::<TAPS>()) {
-        for (quarter, sum) in [a, b, c, d].into_iter().enumerate() {
-            let [first, second, third] = weights.map(|row| row[quarter]);
-            *sum += taps[0] * first + taps[1] * second + taps[2] * third;
+    let [a, b, c, d] = sums.map(|sums| sums.as_chunks_mut::<LANES>().0);
+    let frames = source.windows(LANES + TAPS - 1).step_by(LANES);
+    for ((((a, b), c), d), frames) in a.iter_mut().zip(b).zip(c).zip(d).zip(frames) {
+        let mut taps = [f32x8::splat(simd, 0.0); TAPS];
+        for (first, tap) in taps.iter_mut().enumerate() {
+            *tap = f32x8::from_slice(simd, &frames[first..][..LANES]);
+        }
+        for (quarter, sums) in [a, b, c, d].into_iter().enumerate() {
+            let mut sum = f32x8::load_array_ref(simd, sums);
+            for (tap, weights) in taps.iter().zip(&weights) {
+                sum = tap.mul_add(weights[quarter], sum);
+            }
+            sum.store_array(sums);
         }
     }
 }

@@ -135,8 +135,9 @@ impl Sampler {
 
     /// Finds or builds the fixed-ratio tables for a cursor at `position` and the home step.
     pub(super) fn prepare_position(&mut self, position: Rational) {
-        self.fixed_ratio = find_fixed_ratio(&self.method, position, self.home_step);
-        self.touch_memory(position);
+        if position != Rational::ZERO {
+            self.fixed_ratio = find_fixed_ratio(&self.method, position, self.home_step);
+        }
     }
 
     /// Takes the page faults of the windows that filtering from `position` will use, so that an
@@ -197,7 +198,12 @@ impl Sampler {
         self.max_span
     }
 
-    #[cfg(feature = "mixer")]
+    /// Whether its window is all that it keeps from one pass to the next.
+    pub(super) fn has_one_window(&self) -> bool {
+        self.decimated.is_none()
+    }
+
+    #[inline]
     pub(super) fn window_mut(&mut self) -> &mut Window {
         &mut self.window
     }
@@ -314,6 +320,7 @@ impl Sampler {
 
     pub(super) fn restart_with_all_room(&mut self) {
         self.window.restart(self.max_reach, self.max_span);
+        self.window.reserve_memory();
     }
 
     /// Whether the window has audio, and the room to carry on from it to the `needed` frames.

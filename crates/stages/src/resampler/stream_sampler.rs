@@ -37,6 +37,9 @@ pub(crate) struct StreamSampler {
     has_peeked: bool,
     /// Whether the window has been made small, for a source in memory.
     is_fitted: bool,
+    borrows_window: bool,
+    /// Whether a sample that is not finite is an error.
+    pub(super) checks_samples: bool,
     wants_history: bool,
     pub(super) sampler: Sampler,
 }
@@ -54,18 +57,32 @@ impl StreamSampler {
         Self::from(Sampler::new(channel_count, Method::new(filters), step, max_step))
     }
 
+    /// The samples of a buffer that serves as the window of every source in memory.
+    pub(crate) const SHARED_WINDOW_SAMPLE_COUNT: usize = 4_096;
+
     /// Saves the memory for history, if `source` can always be read again.
     pub(crate) fn fit_to(&mut self, source: &ReadableStream) {
         self.is_fitted = is_in_memory(source);
+        self.borrows_window = self.is_fitted
+            && self.sampler.has_one_window()
+            && self.sampler.window_mut().give_up_memory(Self::SHARED_WINDOW_SAMPLE_COUNT);
         if self.is_fitted {
             self.sampler.restart(&(0..0));
+        }
+    }
+
+    /// Takes the `shared` window before it renders, and gives it back afterwards, if it has none.
+    #[inline]
+    pub(crate) fn swap_window(&mut self, shared: &mut Vec<f32>) {
+        if self.borrows_window {
+            self.sampler.window_mut().swap_buffer(shared);
         }
     }
 
     /// Undoes [`fit_to`](Self::fit_to) if it no longer holds.
     pub(super) fn refit(&mut self, source: &mut ReadableStream) {
         if self.is_fitted && !is_in_memory(source) {
-            self.is_fitted = false;
+            (self.is_fitted, self.borrows_window) = (false, false);
             self.read_again(source);
         }
     }
@@ -84,6 +101,9 @@ impl StreamSampler {
     /// Gets the fixed-ratio kernel ready for a cursor that will be set to `position`.
     pub(crate) fn prepare_position(&mut self, position: Rational) {
         self.sampler.prepare_position(position);
+        if !self.borrows_window {
+            self.sampler.touch_memory(position);
+        }
     }
 
     /// Makes the next output frame the source at exactly `position`. History is kept.
@@ -244,13 +264,19 @@ impl StreamSampler {
         next = next.max(Fixed::MIN.floor() + 1);
         while next < end {
             let Some(packet) = source.read(ctx, next, (end - next) as usize)? else { break };
+            #[cfg(feature = "mixer")]
+            if self.checks_samples {
+                crate::scale::check_finite(packet.channels())?;
+            }
             self.sampler
                 .append(needed, packet.start(), packet.frame_count(), |dest| packet.copy_to(dest));
             self.ring_out.follow(packet.end(), packet.tags());
             tags = join(tags, packet.tags());
             next = packet.end().ceil();
         }
-        self.next_audio = self.sampler.next_in_window(needed);
+        if !self.borrows_window {
+            self.next_audio = self.sampler.next_in_window(needed);
+        }
         Ok(tags)
     }
 }
@@ -263,6 +289,8 @@ impl From<Sampler> for StreamSampler {
             ring_out: RingOut::default(),
             has_peeked: false,
             is_fitted: false,
+            borrows_window: false,
+            checks_samples: false,
             wants_history: false,
         }
     }

@@ -71,6 +71,8 @@ impl Decimator {
 }
 
 impl Varispeed {
+    /// How much of an oversampled source it reads before its own prefetching takes over.
+    pub(super) const LEAD_BYTE_COUNT: usize = (interpolator::LEAD + TAPS) * size_of::<f32>();
     /// What [`oversample`](Self::oversample) gives is a multiple of this long.
     pub(super) const CHUNK: usize = CHUNK;
 
@@ -112,6 +114,11 @@ impl Varispeed {
             (step, depth) = (step / 2.0, depth + 1);
         }
         reach as usize + 1 + self.oversampler.reach() + TAPS / 4
+    }
+
+    /// The part of the [reach](Self::reach) that an oversampled source spares.
+    pub(super) fn oversampler_reach(&self) -> usize {
+        self.oversampler.reach()
     }
 
     fn decimator(&self, depth: usize) -> &Decimator {

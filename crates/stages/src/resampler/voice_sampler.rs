@@ -78,6 +78,7 @@ impl VoiceSampler {
             }
         };
         let mut inner = StreamSampler::from(sampler);
+        inner.checks_samples = true;
         inner.fit_to(source);
         inner.prepare_position(position);
         let is_filtered = home_step.is_some() && !Walk::new(position, step).is_copy();
@@ -167,6 +168,12 @@ impl VoiceSampler {
     /// Makes room for history again, if an edit has left `source` with audio that is not in memory.
     pub(crate) fn refit(&mut self, source: &mut ReadableStream) {
         self.inner.refit(source);
+    }
+
+    /// Comes before and after each render: see [`StreamSampler::swap_window`].
+    #[inline]
+    pub(crate) fn swap_window(&mut self, shared: &mut Vec<f32>) {
+        self.inner.swap_window(shared);
     }
 
     #[inline]
@@ -383,7 +390,11 @@ impl Pass<'_> {
             };
             let span = (needed.end - needed.start) as usize - 2 * self.reach;
             self.inner.next_audio = [0, 1].map(|it| match channel(it).oversampled {
-                Some(doubled) => Region::of(&doubled[self.reach..][..span]).next(),
+                Some(doubled) => {
+                    let next = Region::of(&doubled[self.varispeed.oversampler_reach()..])
+                        .moved_by(span * size_of::<[f32; 2]>());
+                    next.up_to(Varispeed::LEAD_BYTE_COUNT)
+                }
                 None => Region::of(slices[it]).moved_by(span * size_of::<f32>()),
             });
             let path = path.counted_from(needed.start, Fixed::ZERO);

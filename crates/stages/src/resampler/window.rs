@@ -74,6 +74,30 @@ impl Window {
         samples.copy_from(Samples::from_planar(&old, self.channel_count));
     }
 
+    /// Frees its memory, if it can [borrow](Self::swap_buffer) `sample_count` instead. It then holds
+    /// one run at a time.
+    pub(super) fn give_up_memory(&mut self, sample_count: usize) -> bool {
+        let fits = self.buffer.capacity() <= sample_count;
+        if fits {
+            (self.buffer, self.runs) = (Vec::new(), VecDeque::with_capacity(1));
+        }
+        fits
+    }
+
+    /// Has memory of its own again, for all that it is laid out for.
+    pub(super) fn reserve_memory(&mut self) {
+        self.buffer
+            .reserve_exact((self.channel_count * self.capacity).saturating_sub(self.buffer.len()));
+        self.runs.reserve(MAX_RUN_COUNT);
+    }
+
+    /// Borrows a buffer, or gives it back. Either way the window is empty.
+    #[inline]
+    pub(super) fn swap_buffer(&mut self, buffer: &mut Vec<f32>) {
+        std::mem::swap(&mut self.buffer, buffer);
+        self.clear();
+    }
+
     /// Gives the buffer its length. It does not allocate.
     #[inline]
     pub(super) fn touch(&mut self) {

@@ -131,6 +131,13 @@ pub trait PipelineStage: Any + Send {
         self.sources_mut().iter_mut().any(|source| source.set_backwards(backwards))
     }
 
+    /// The [`reset`](Self::reset) just made was for a seek: its frames keep their meaning, and other
+    /// ones will be read. That matters to a mixer, whose sources a reset alone does not reach. By
+    /// default the sources are told.
+    fn follow_seek(&mut self) {
+        self.sources_mut().iter_mut().for_each(ReadableStream::follow_seek);
+    }
+
     /// A seek will go to `place`, counted from frame 0, so audio that is slow to fetch can be asked
     /// for now. By default the sources are told.
     fn prefetch(&mut self, place: Seconds) {

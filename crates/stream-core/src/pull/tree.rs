@@ -100,6 +100,11 @@ impl ReadableStream {
         self.stage.set_backwards(backwards)
     }
 
+    /// Says that the reset just made was for a seek: see [`PipelineStage::follow_seek`].
+    pub fn follow_seek(&mut self) {
+        self.stage.follow_seek();
+    }
+
     /// Says that a seek will go to `place`: see [`PipelineStage::prefetch`].
     pub fn prefetch(&mut self, place: Seconds) {
         self.stage.prefetch(place);

@@ -24,6 +24,7 @@ pub(super) enum Factor {
 
 /// Frames are cut where any ramp ends. Which ramps are under way, and so how their product is
 /// rounded, then depends on the frame alone.
+#[repr(C)]
 pub(super) struct Fader {
     /// The first frame from which the factors and the pan are at their targets.
     steady_frame: i64,
@@ -33,18 +34,27 @@ pub(super) struct Fader {
     reported: (f32, Decibels),
     /// The slots of its shared gain controls.
     control_mask: u64,
+    usage: u32,
     routes: Routes,
     pan: Envelope,
     factors: [Envelope; 6],
 }
 
 impl Fader {
+    /// How much of it is used while nothing ramps.
+    pub(super) const STEADY_BYTE_COUNT: usize = std::mem::offset_of!(Self, pan);
+
+    #[inline]
+    pub(super) fn is_ramping_at(&self, frame: i64) -> bool {
+        frame < self.steady_frame
+    }
+
     pub(super) fn new(
         gain: Decibels,
         is_muted: bool,
         pan: f32,
         routes: Routes,
-        control_mask: u64,
+        (control_mask, usage): (u64, u32),
     ) -> Self {
         let factors = [gain.amplitude(), f32::from(u8::from(!is_muted)), 1.0, 1.0, 1.0, 1.0];
         Self {
@@ -52,6 +62,7 @@ impl Fader {
             amplitude: factors[0] * factors[1],
             reported: (1.0, Decibels::UNITY),
             control_mask,
+            usage,
             routes,
             pan: Envelope::steady(pan),
             factors: factors.map(Envelope::steady),
@@ -159,18 +170,18 @@ impl Fader {
         let loudest = dispatch!(level(), _ => {
             if is_panning {
                 let pans = &mut bus.frame_gains.channel_mut(1)[..frame_count];
-                pans.fill(1.0);
-                self.pan.scale_inline(start, pans);
+                self.pan.apply(start, pans, |_, pan| pan);
             }
             let amplitudes = &mut bus.frame_gains.channel_mut(0)[..frame_count];
-            amplitudes.fill(steady);
-            for envelope in envelopes {
-                if envelope.end_frame() > start {
-                    envelope.scale_inline(start, amplitudes);
-                }
+            let mut ramping = envelopes.filter(|it| it.end_frame() > start);
+            ramping.next().unwrap_or(&Envelope::steady(1.0)).apply(start, amplitudes, |_, gain| steady * gain);
+            // One ramp is at its loudest at an end.
+            let mut loudest = amplitudes[0].max(amplitudes[frame_count - 1]);
+            for envelope in ramping {
+                envelope.scale(start, amplitudes);
+                loudest = amplitudes.iter().copied().fold(0.0, f32::max);
             }
-            // Floats that are not negative have the order of their bits.
-            f32::from_bits(amplitudes.iter().fold(0, |most, it| most.max(it.to_bits() as i32)) as u32)
+            loudest
         });
         if loudest > 0.0 {
             let (dest, rows) = bus.claim(start..end, self.tags_after(tags, loudest));
@@ -186,10 +197,11 @@ impl Fader {
     }
 
     #[inline]
-    pub(super) fn tags_after(&mut self, tags: PacketTags, amplitude: f32) -> PacketTags {
+    pub(super) fn tags_after(&mut self, mut tags: PacketTags, amplitude: f32) -> PacketTags {
         if self.reported.0 != amplitude {
             self.reported = (amplitude, Decibels::from_amplitude(amplitude));
         }
+        tags.usage |= self.usage;
         tags.amplified(self.reported.1)
     }
 }

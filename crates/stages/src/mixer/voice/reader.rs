@@ -13,6 +13,7 @@ use crate::mixer::handle::SourceInfo;
 use crate::mixer::job::MixerInfo;
 use crate::prefetch::{NextAudio, Region};
 use crate::resampler::{Frames, Playhead, Pool, Quality, Share, VoiceSampler};
+use crate::scale::check_finite;
 
 /// It reads *directly* where no frame needs its neighbours, now or later. Otherwise it goes through
 /// the sampler, which copies exactly while the frames line up but keeps history for when they do not.
@@ -30,6 +31,8 @@ pub(super) struct Reader {
     /// Whether the source has been spared a timeline that it does not need.
     is_timeline_stale: bool,
     suits_pools: bool,
+    /// Whether its samples are a clip's own, which are known to be finite.
+    is_in_memory: bool,
     stream: ReadableStream,
     clip: Option<CachedClip>,
     playhead: Playhead,
@@ -56,6 +59,7 @@ impl Reader {
                 && info.rate_ratio != TimelineRate::ONE
                 && stream.is_random_access()
                 && stream.clock().is_none(),
+            is_in_memory: stream.peek(0..0, &mut []).is_some(),
             sampler: VoiceSampler::new(&stream, info.filters, (position, step), steps),
             stream,
             clip,
@@ -139,8 +143,26 @@ impl Reader {
         (self.is_fresh, self.has_sounded) = (true, false);
     }
 
+    /// Goes to another place in the source, in this direction.
+    pub(super) fn seek(&mut self, is_backwards: bool) {
+        self.stream.set_backwards(is_backwards);
+        self.stream.reset();
+        self.stream.follow_seek();
+        self.forget();
+    }
+
+    /// Leaves the source alone from now on, as it has panicked. It may have been holding the shared
+    /// `window`.
+    pub(super) fn abandon(&mut self, window: &mut Vec<f32>) {
+        self.is_timeline_stale = false;
+        if window.capacity() == 0 {
+            self.sampler.swap_window(window);
+        }
+    }
+
     /// Follows an edit that may have changed what kind of source it is.
     pub(super) fn refit(&mut self) {
+        self.is_in_memory = self.stream.peek(0..0, &mut []).is_some();
         self.sampler.refit(&mut self.stream);
     }
 
@@ -213,6 +235,9 @@ impl Reader {
         let mut next = frames.start.saturating_add(offset).max(position);
         while next < end {
             let Some(packet) = self.stream.read(ctx, next, (end - next) as usize)? else { break };
+            if !self.is_in_memory {
+                check_finite(packet.channels())?;
+            }
             let first = packet.start().ceil();
             self.next_audio = each(first - offset, &packet);
             next = first + packet.frame_count() as i64;
@@ -227,7 +252,7 @@ impl Reader {
     #[inline]
     pub(super) fn render(
         &mut self,
-        ctx: &mut MixJobContext,
+        (ctx, window): (&mut MixJobContext, &mut Vec<f32>),
         first_frame: i64,
         mut dest: SamplesMut<'_>,
     ) -> Result<Option<PacketTags>, StreamError> {
@@ -246,7 +271,10 @@ impl Reader {
             return Ok(tags);
         }
         let source = (&mut self.stream, self.clip.as_ref().and_then(CachedClip::oversampled));
-        let tags = self.sampler.render(source, ctx, (&self.playhead, first_frame), dest)?;
+        self.sampler.swap_window(window);
+        let tags = self.sampler.render(source, ctx, (&self.playhead, first_frame), dest);
+        self.sampler.swap_window(window);
+        let tags = tags?;
         (self.is_fresh, self.has_sounded) = (false, self.has_sounded || tags.is_some());
         Ok(tags)
     }
@@ -265,12 +293,15 @@ impl Reader {
     #[inline]
     pub(super) fn lend(
         &mut self,
-        ctx: &mut MixJobContext,
+        (ctx, window): (&mut MixJobContext, &mut Vec<f32>),
         frames: Range<i64>,
         take: impl FnOnce(Frames<'_>, PacketTags),
     ) -> Result<(), StreamError> {
         self.is_fresh = false;
-        self.sampler.lend(&mut self.stream, ctx, (&self.playhead, frames), take)
+        self.sampler.swap_window(window);
+        let result = self.sampler.lend(&mut self.stream, ctx, (&self.playhead, frames), take);
+        self.sampler.swap_window(window);
+        result
     }
 
     /// Lets the source go of what the mixer's frames from `frame` on do not need.

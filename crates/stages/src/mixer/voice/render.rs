@@ -6,8 +6,9 @@ use std::ops::Range;
 use stream_core::StreamError;
 
 use super::Voice;
+use super::fader::Fader;
 use super::reader::Reader;
-use crate::mixer::command::Command;
+use crate::mixer::command::{Command, Order};
 use crate::mixer::job::Job;
 use crate::prefetch::Region;
 use crate::resampler::Share;
@@ -32,19 +33,25 @@ impl Voice {
     /// follows only pointers that the step before has fetched.
     #[inline]
     pub(in crate::mixer) fn prefetch_state(&self) {
-        Region::of(self).up_to(offset_of!(Self, reader) + Reader::DIRECT_BYTE_COUNT).prefetch();
+        Region::of(self).up_to(offset_of!(Self, fader) + Fader::STEADY_BYTE_COUNT).prefetch();
+        Region::of(&self.reader).up_to(Reader::DIRECT_BYTE_COUNT).prefetch();
     }
 
     #[inline]
     pub(in crate::mixer) fn prefetch_parts(&self) {
         self.fader.routes().prefetch();
         self.reader.prefetch_parts();
+        self.effects.iter().for_each(|effects| Region::of(&**effects).prefetch());
     }
 
     #[inline]
-    pub(in crate::mixer) fn prefetch_audio(&self, commands: &[Box<Command>]) {
+    pub(in crate::mixer) fn prefetch_audio(&self, frame: i64, commands: &[Box<Command>]) {
         self.reader.prefetch_audio();
-        if !commands.is_empty() {
+        self.effects.iter().for_each(|effects| effects.prefetch());
+        if !commands.is_empty() || self.fader.is_ramping_at(frame) {
+            Region::of(&self.fader).prefetch();
+        }
+        if commands.iter().any(|it| matches!(it.order, Order::Transport(_))) {
             Region::of(&self.transport).prefetch();
             Region::of(&*self.status).prefetch();
         }
@@ -53,10 +60,14 @@ impl Voice {
     #[inline]
     pub(super) fn work(&mut self, work: Work, frames: Range<i64>, job: &mut Job<'_>) -> Outcome {
         if work == Work::Skip {
+            self.effects.iter_mut().for_each(|effects| effects.reset());
             self.reader.skip_to(job.ctx, frames.end)?;
             return Ok(self.end_frame_by(frames.end));
         }
-        if self.reader.is_direct() && frames.start >= self.crossfade.end_frame() {
+        if self.reader.is_direct()
+            && self.effects.is_none()
+            && frames.start >= self.crossfade.end_frame()
+        {
             return self.mix_packets(frames, job);
         }
         match self.place_in_pool(frames.start, job) {
@@ -65,12 +76,16 @@ impl Voice {
         }
     }
 
-    /// The frame at which the source runs out, if that is not after `frame`. The fading tail of a
-    /// seek may outlast the source itself.
+    /// The frame at which its sound ends, if that is not after `frame`.
     #[inline]
     fn end_frame_by(&self, frame: i64) -> Option<i64> {
-        let end = self.reader.is_near_end(frame).then(|| self.reader.end_frame())??;
-        Some(end.max(self.crossfade.end_frame())).filter(|&end| end <= frame)
+        self.reader.is_near_end(frame).then(|| self.sound_end_frame())?.filter(|&end| end <= frame)
+    }
+
+    /// Where the source, the fading tail of a seek and the effects will all have run out.
+    pub(super) fn sound_end_frame(&self) -> Option<i64> {
+        let tail = self.effects.as_ref().map_or(0, |effects| effects.tail_frame_count());
+        Some(self.reader.end_frame()?.max(self.crossfade.end_frame()).saturating_add(tail))
     }
 
     /// The plain case: packets go from the source to the bus with no copy between.
@@ -96,9 +111,13 @@ impl Voice {
             let wanted = (frames.end - frame) as usize;
             let mut samples = job.scratch.lend(self.reader.channel_count(), wanted);
             let end = frame + samples.frame_count() as i64;
-            let tags = self.reader.render(job.ctx, frame, samples.slice_mut(..))?;
+            let tags = self.reader.render((job.ctx, job.window), frame, samples.slice_mut(..))?;
             last = self.end_frame_by(end);
-            if let Some(tags) = self.crossfade.apply(frame, samples.slice_mut(..), tags) {
+            let mut tags = self.crossfade.apply(frame, samples.slice_mut(..), tags);
+            if let Some(effects) = &mut self.effects {
+                tags = Some(effects.apply(samples.slice_mut(..), tags)?);
+            }
+            if let Some(tags) = tags {
                 let (samples, heard) = (samples.as_samples(), frame..last.unwrap_or(end));
                 self.fader.add(
                     |index| samples.channel(index),
@@ -148,7 +167,7 @@ impl Voice {
     ) -> Outcome {
         let last = self.end_frame_by(frames.end);
         let heard_end = last.unwrap_or(frames.end);
-        self.reader.lend(job.ctx, frames.clone(), |source, tags| {
+        self.reader.lend((job.ctx, job.window), frames.clone(), |source, tags| {
             if amplitude == 0.0 || heard_end <= frames.start {
                 return;
             }

@@ -6,17 +6,25 @@ use timeline_core::{Rational, Timeline, TimelineRate};
 use super::Voice;
 use super::fader::Factor;
 use crate::gain::envelope::Envelope;
-use crate::mixer::Speed;
 use crate::mixer::job::MixerInfo;
 use crate::mixer::options::Start;
+use crate::mixer::{Speed, When};
 use crate::resampler::{Playhead, VoiceSampler};
 
 impl Voice {
-    /// Starts as the options say, on reaching the mixer. Returns whether that is late.
-    pub(in crate::mixer) fn attach(&mut self, next_frame: i64, mixer: &MixerInfo) -> bool {
+    pub(in crate::mixer) fn attach(&mut self, mixer: &MixerInfo) {
         self.set_thread(mixer.thread);
         self.reader.share_delay(mixer);
-        match self.start {
+    }
+
+    /// Whether it will be [started](Self::start_up) at a time, which a held mixer cannot place yet.
+    pub(in crate::mixer) fn has_timed_start(&self) -> bool {
+        matches!(self.start, Some(Start::OwnTimeline | Start::At(When::At(_))))
+    }
+
+    /// Starts as the options say, unless it has. Returns whether that is late.
+    pub(in crate::mixer) fn start_up(&mut self, next_frame: i64, mixer: &MixerInfo) -> bool {
+        match self.start.take().filter(|_| !self.is_finished()).unwrap_or(Start::Paused) {
             Start::At(when) => {
                 let moment = mixer.moment(when, next_frame);
                 self.transport.resume(&moment);
@@ -33,9 +41,14 @@ impl Voice {
         self.steering.as_ref().is_some_and(|steering| steering.is_engaged())
     }
 
-    /// Follows the mixer through a continuous re-timing at `frame`.
-    pub(in crate::mixer) fn follow_retiming(&mut self, frame: i64, mixer: &MixerInfo) {
+    /// Follows the mixer through a continuous re-timing at `frame`, which was due at `old_time`.
+    pub(in crate::mixer) fn follow_retiming(
+        &mut self,
+        (frame, old_time): (i64, f64),
+        mixer: &MixerInfo,
+    ) {
         if self.transport.run_start().is_some() {
+            self.status.stand_still_from(old_time);
             if !self.is_steered() {
                 self.reader.retime_source(frame, mixer);
             }
@@ -51,6 +64,24 @@ impl Voice {
     /// The mixer has been reset, and may go back to frames before the crossfade of a seek.
     pub(in crate::mixer) fn follow_reset(&mut self) {
         self.crossfade.cancel();
+    }
+
+    /// The mixer will be read at another place, and so will the source. One that had run out plays
+    /// again.
+    pub(in crate::mixer) fn follow_seek(&mut self, mixer: &MixerInfo) {
+        if let Some((wake_frame, start)) = self.ended_run.take().filter(|_| self.is_finished()) {
+            self.transport.revive(start);
+            self.wake_frame = Some(wake_frame);
+            self.publish(self.transport.playhead().since(), mixer);
+            self.plan();
+        }
+        if self.transport.run_start().is_some() && self.steering.is_none() {
+            self.reader.seek(self.transport.is_backwards());
+            self.reader.follow(self.transport.playhead());
+            self.fader.set(Factor::Resync, Envelope::steady(1.0));
+            self.effects.iter_mut().for_each(|effects| effects.reset());
+            self.pool = None;
+        }
     }
 
     /// The mixer goes on from `frame` after a reset. If the source has let go of that, it is silent

@@ -30,6 +30,7 @@ pub(super) enum Life {
     },
     Done {
         frame: i64,
+        position: Rational,
     },
 }
 
@@ -155,7 +156,9 @@ impl Transport {
     /// The stream's position at position `dest` of the mixer.
     pub(super) fn position_at(&self, dest: Rational) -> Rational {
         match self.life {
-            Life::Waiting { position } | Life::Held { position } => position,
+            Life::Waiting { position } | Life::Held { position } | Life::Done { position, .. } => {
+                position
+            }
             _ => self.playhead.source_at(self.run_start().map_or(dest, |start| dest.max(start))),
         }
     }
@@ -246,7 +249,11 @@ impl Transport {
             (Life::Waiting { position } | Life::Held { position }, _) if wants_to_run => {
                 self.set_off(position, moment);
             }
-            (_, Some(start)) if !wants_to_run => self.hold(self.position_at(start), moment.actual),
+            (Life::Playing { .. } | Life::Fading { .. }, _)
+                if !wants_to_run && !self.is_under_way_at(moment.actual) =>
+            {
+                self.hold(self.position_at(moment.actual), moment.actual);
+            }
             (Life::Playing { start } | Life::Fading { start, .. }, None)
                 if self.gates.pause.target() != pause_target =>
             {
@@ -319,8 +326,7 @@ impl Transport {
     pub(super) fn finish(&mut self, frame: i64) {
         if !matches!(self.life, Life::Done { .. }) {
             let position = self.position_at(frame.into());
-            self.playhead = Playhead::new(frame.into(), position, self.playhead.step());
-            (self.life, self.news.halt) = (Life::Done { frame }, Some(frame.into()));
+            (self.life, self.news.halt) = (Life::Done { frame, position }, Some(frame.into()));
         }
     }
 
@@ -371,6 +377,19 @@ impl Transport {
         };
         self.leg_end_frame = self.glide.leg_end_frame(at);
         self.news.has_new_playhead = true;
+    }
+
+    /// Ends a fade at `frame` that is only there to hide a click.
+    pub(super) fn cut_declick_short(&mut self, frame: i64) {
+        if matches!(self.life, Life::Fading { end_frame, .. } if end_frame <= self.declick.end_frame(frame.into()))
+        {
+            self.hold(self.position_at(frame.into()), frame.into());
+        }
+    }
+
+    /// Takes up again a run from `start` that its source had ended.
+    pub(super) fn revive(&mut self, start: Rational) {
+        self.run_from(start);
     }
 
     /// Bends the playhead to follow a clock. The speed that was asked for stays as it is.

@@ -12,6 +12,7 @@ use std::num::Wrapping;
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x4, i32x8, u64x4};
 
+use crate::prefetch::Region;
 use crate::resampler::cursor::Walk;
 use crate::resampler::low_pass::bessel_i0;
 use crate::resampler::vector::{Aligned, at_vector_level, copy_lanes};
@@ -21,6 +22,8 @@ pub(super) const TAPS: usize = 8;
 const BETA: f64 = 18.8;
 const SLICE_BITS: u32 = 6;
 const BATCH: usize = 32;
+/// How many samples ahead it asks for memory. A little at a time hides behind the arithmetic.
+pub(super) const LEAD: usize = 192;
 
 #[derive(Debug)]
 pub(super) struct Interpolator {
@@ -99,6 +102,12 @@ impl Interpolator {
         let mut products = [[f32x4::splat(simd, 0.0); BATCH]; N];
         for done in (0..dests[0].len()).step_by(BATCH) {
             let count = BATCH.min(dests[0].len() - done);
+            for source in sources {
+                let ahead = source.get(((position >> 64) as usize).saturating_add(LEAD)..);
+                Region::of(ahead.unwrap_or_default())
+                    .up_to(2 * BATCH * size_of::<f32>())
+                    .prefetch();
+            }
             for group in batch.as_chunks_mut().0 {
                 places.next().store_array(group);
             }
