@@ -112,6 +112,15 @@ fn report(direction: Direction, event: &DeviceEvent) {
         DeviceEvent::Reopened(config) => {
             terminal::message(format_args!("the {direction} device is back, at {}", config.format));
         }
+        DeviceEvent::Suspended => terminal::message(format_args!(
+            "the system has suspended the {direction} device: waiting for it"
+        )),
+        DeviceEvent::Resumed(_) => {
+            terminal::message(format_args!("the {direction} device has resumed"));
+        }
+        DeviceEvent::RealtimeDenied => terminal::message(format_args!(
+            "note: the {direction} was refused real-time priority, so a busy machine may interrupt it"
+        )),
         // It comes again as the session's error.
         DeviceEvent::Failed(_) => {}
         _ => terminal::warning(event),

@@ -18,14 +18,14 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod deck;
 mod handle;
 mod monitor;
 #[cfg(feature = "file")]
 mod play;
 mod record;
+mod stoppable_sink;
 
-use io_cpal::{DeviceError, DeviceOptions, Direction};
+use io_cpal::{DeviceError, Direction};
 use stream_core::{LimitError, StreamError};
 
 pub use self::handle::SessionHandle;
@@ -73,21 +73,4 @@ impl From<StreamError> for SessionError {
     fn from(error: StreamError) -> Self {
         error.downcast_ref().cloned().map_or(Self::Stream(error), Self::Device)
     }
-}
-
-/// Asks for `rate`, unless the device would only resample, and less well than we do.
-///
-/// A device that agrees even to a rate that no hardware has is a converter, such as a sound server
-/// behind ALSA, and hides the rate of what lies behind it. Its default is then the best guess. A
-/// higher rate is still asked for, since converting down to the guess could lose what the hardware
-/// is able to carry.
-fn ask_for_rate(
-    options: DeviceOptions,
-    direction: Direction,
-    rate: u32,
-) -> Result<DeviceOptions, DeviceError> {
-    const ODD_RATE: u32 = 44_101;
-    let rate_of = |options: &DeviceOptions| options.probe(direction).map(|it| it.format.rate());
-    let is_converter = || rate_of(&options.clone().rate(ODD_RATE)).map(|rate| rate == ODD_RATE);
-    Ok(if rate < rate_of(&options)? && is_converter()? { options } else { options.rate(rate) })
 }

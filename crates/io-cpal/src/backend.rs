@@ -1,10 +1,14 @@
 //! The seam between this crate and whatever has the devices: the system, or a fake.
 
-mod chatter;
+mod alsa;
+mod catalog;
+mod hosts;
+mod priority;
 mod system;
 
 use std::any::Any;
 use std::sync::Arc;
+use std::time::Duration;
 
 use timeline_core::Instant;
 
@@ -13,16 +17,28 @@ use crate::connection::Link;
 use crate::negotiate::{Agreement, Capabilities};
 use crate::{DeviceError, DeviceInfo, Direction};
 
-/// All but [`now`](Self::now) may block, so they are called on threads that can be left behind.
+/// The first two may hang, so they are called on [workers](crate::connection::worker).
 pub(crate) trait Backend: Send + Sync {
-    /// The devices, the default first.
-    fn list(&self, direction: Direction) -> Result<Vec<DeviceInfo>, DeviceError>;
+    /// The devices of `host`, or of all hosts, the default first.
+    fn list(
+        &self,
+        direction: Direction,
+        host: Option<&str>,
+    ) -> Result<Vec<DeviceInfo>, DeviceError>;
 
-    /// The device called `name`, or the default one.
-    fn find(&self, direction: Direction, name: Option<&str>) -> Option<Box<dyn Device>>;
+    /// The device called `name`, or the default one, on `host` or on the first host that has it.
+    fn find(
+        &self,
+        direction: Direction,
+        host: Option<&str>,
+        name: Option<&str>,
+    ) -> Result<Option<Box<dyn Device>>, DeviceError>;
 
     /// The monotonic time, as the callbacks see it.
     fn now(&self) -> Instant;
+
+    /// Sleeps until the thread is unparked, or for at most `timeout` of that time.
+    fn park(&self, timeout: Duration);
 }
 
 pub(crate) trait Device {

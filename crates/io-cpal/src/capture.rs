@@ -3,13 +3,13 @@
 mod job;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 
 use rtrb::{Consumer, RingBuffer};
 use stream_core::{AudioBuffer, Chunk, Format, Source, StreamError};
-use timeline_core::{ClockId, Instant};
+use timeline_core::{ClockId, Instant, Seconds};
 
-use self::job::{CaptureJob, Header};
+use self::job::{CaptureJob, Header, Losses};
 use crate::clock::Timekeeper;
 use crate::codec::BLOCK_FRAME_COUNT;
 use crate::connection::Connection;
@@ -24,8 +24,9 @@ const BUFFER_SECONDS: usize = 4;
 ///
 /// A chunk's timestamp is what the device's [clock](DeviceHandle::clock) read when its first frame
 /// was captured: the first is 0, and each chunk starts where the one before ended. That holds across
-/// a lost device, which may come back in another format. Only when the reader falls four seconds
-/// behind is audio dropped, and the timestamps then show the gap.
+/// a lost device, which may come back in another format, and across a dropout, which is filled with
+/// silence. Only when the reader falls four seconds behind is audio dropped, and the timestamps then
+/// show the gap.
 ///
 /// After [`DeviceHandle::stop`] it gives out what it has, and ends the stream. If the device is given
 /// up it also gives out what it has, and only then does `fill` fail.
@@ -34,7 +35,10 @@ pub struct Capture {
     session: Session,
     headers: Consumer<Header>,
     samples: Consumer<f32>,
-    dropped_frame_count: Arc<AtomicU64>,
+    losses: Arc<Losses>,
+    fills_all_gaps: bool,
+    /// Where the last chunk ended.
+    next_time: Seconds,
     /// The format of the last chunk, which `block` is made for.
     format: Format,
     block: AudioBuffer,
@@ -56,7 +60,7 @@ impl Capture {
     /// If there is no such device, it cannot be opened, or an option is out of range.
     pub fn open(options: &DeviceOptions) -> Result<Self, DeviceError> {
         let connection = Connection::open(options, Direction::Input)?;
-        let config = connection.1.agreement.config;
+        let (config, host) = (connection.1.agreement.config, connection.1.agreement.host);
         let format = config.format;
         let frame_count = BUFFER_SECONDS * format.rate() as usize;
         // Twice the usual number of chunks, since callbacks may be smaller than a period.
@@ -66,19 +70,27 @@ impl Capture {
         let keeper =
             Timekeeper::new(ClockId::unique(), Instant::ZERO, Arc::clone(&options.backend));
         let handle = DeviceHandle::new(format.rate(), config, keeper.clock());
-        let dropped_frame_count = Arc::default();
-        let job =
-            CaptureJob::new(header_writer, sample_writer, Arc::clone(&dropped_frame_count), keeper);
-        let options = options.clone().format(format);
+        let losses = Arc::default();
+        let job = CaptureJob::new(header_writer, sample_writer, Arc::clone(&losses), keeper);
+        let options = options.clone().for_reopening(host, format, true);
         Ok(Self {
             session: Session::start(options, Direction::Input, connection, Box::new(job), handle)?,
             headers,
             samples,
-            dropped_frame_count,
+            losses,
+            fills_all_gaps: false,
+            next_time: Seconds::ZERO,
             format,
             block: AudioBuffer::new(format.channel_count(), BLOCK_FRAME_COUNT),
             phase: Phase::Running,
         })
+    }
+
+    /// Puts silence in the place of [dropped frames](Self::dropped_frame_count) too, so that the
+    /// chunks always lie end to end, as a recording needs.
+    #[must_use]
+    pub fn filling_all_gaps(self) -> Self {
+        Self { fills_all_gaps: true, ..self }
     }
 
     /// The device's position, clock, counts and events. Clone it for other threads.
@@ -93,7 +105,12 @@ impl Capture {
 
     /// How many frames were dropped because the reader had fallen behind.
     pub fn dropped_frame_count(&self) -> u64 {
-        self.dropped_frame_count.load(Relaxed)
+        self.losses.dropped.load(Relaxed)
+    }
+
+    /// How many frames the device lost in dropouts. Chunks that are marked as gaps stand for them.
+    pub fn dropout_frame_count(&self) -> u64 {
+        self.losses.in_dropouts.load(Relaxed)
     }
 }
 
@@ -121,13 +138,25 @@ impl Source for Capture {
             self.phase = Phase::Ended;
             return Some(Chunk::end_of_stream(self.format));
         }
-        let Header { format, frame_count, timestamp } = self.headers.pop().ok()?;
+        let Header { format, frame_count, timestamp, dropout } = *self.headers.peek().ok()?;
         if format.channel_count() != self.format.channel_count() {
             self.block = AudioBuffer::new(format.channel_count(), BLOCK_FRAME_COUNT);
         }
         self.format = format;
-        ring::read(&mut self.samples, self.block.slice_mut(..frame_count));
+        let start = match self.fills_all_gaps {
+            true => self.next_time,
+            false => self.next_time.max(timestamp - dropout),
+        };
+        let missing = (timestamp - start).to_frames(format.rate()).floor() as usize;
+        let (start, frame_count) = if missing > 0 {
+            self.block.slice_mut(..).fill(0.0);
+            (start, missing.min(BLOCK_FRAME_COUNT))
+        } else {
+            _ = self.headers.pop();
+            (timestamp, ring::read(&mut self.samples, self.block.slice_mut(..frame_count)))
+        };
+        self.next_time = start + Seconds::from_frames(frame_count as i64, format.rate());
         let chunk = Chunk::new(format, self.block.slice_mut(..frame_count)).ok()?;
-        Some(chunk.with_timestamp(timestamp))
+        Some(chunk.with_timestamp(start).with_gap(missing > 0))
     }
 }

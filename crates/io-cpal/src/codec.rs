@@ -1,96 +1,91 @@
 //! Planar `f32` to and from a device's buffer: native byte order, 24 bits in four bytes, and the
-//! device's own order of channels.
-
-use std::ops::Range;
+//! device's own channels.
 
 use stream_core::{Encoder, SampleEncoding, Samples, SamplesMut};
 
+use crate::channels::ChannelMap;
 use crate::negotiate::Agreement;
 
 /// The most frames that are converted at once. Larger callbacks are served in pieces.
 pub(crate) const BLOCK_FRAME_COUNT: usize = 2048;
 
-/// How a host orders surround channels.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum ChannelOrder {
-    /// Front, centre, low frequency, back, side: as in a WAV file, and in Frameline.
-    Wave,
-    /// Front, back, centre, low frequency, side.
-    Alsa,
-}
-
 #[derive(Debug)]
 pub(crate) struct Codec {
     encoder: Encoder,
-    channel_count: usize,
-    /// The channels, centre to back right, that the device has in another order.
-    reordered: Option<Range<usize>>,
+    map: ChannelMap,
+    /// The size of a frame in the device's buffer.
+    frame_size: usize,
+    /// Whether the device's buffer is laid out just as `packed` is.
+    is_direct: bool,
     /// One block as [`SampleEncoding`] lays it out.
     packed: Vec<u8>,
 }
 
 impl Codec {
     pub(crate) fn new(agreement: &Agreement) -> Self {
-        let encoding = agreement.config.encoding;
-        let channel_count = agreement.config.format.channel_count();
-        let is_reordered =
-            agreement.order == ChannelOrder::Alsa && (5..=8).contains(&channel_count);
+        let (encoding, map) = (agreement.config.encoding, agreement.channel_map());
         Self {
             encoder: Encoder::new(encoding),
-            channel_count,
-            reordered: is_reordered.then_some(2..channel_count.min(6)),
-            packed: vec![0; BLOCK_FRAME_COUNT * channel_count * encoding.bytes_per_sample()],
+            frame_size: agreement.frame_size(),
+            is_direct: encoding != SampleEncoding::S24
+                && cfg!(target_endian = "little")
+                && map.iter().copied().eq(0..agreement.device_channel_count),
+            packed: vec![0; BLOCK_FRAME_COUNT * map.len() * encoding.bytes_per_sample()],
+            map,
         }
     }
 
     /// The size of a frame in the device's buffer.
     pub(crate) fn frame_size(&self) -> usize {
-        self.channel_count * container_size(self.encoder.encoding())
+        self.frame_size
     }
 
     /// Fills `bytes` from as many frames of `samples`, at most a block.
     pub(crate) fn encode(&mut self, samples: Samples<'_>, first_frame: u64, bytes: &mut [u8]) {
         let encoding = self.encoder.encoding();
-        let size = encoding.bytes_per_sample();
-        let packed = &mut self.packed[..bytes.len() / container_size(encoding) * size];
+        let (size, container) = (encoding.bytes_per_sample(), container_size(encoding));
+        let packed = &mut self.packed[..bytes.len() / self.frame_size * self.map.len() * size];
         match needs_dither(samples, encoding) {
             true => self.encoder.encode_dithered(samples, first_frame, packed),
             false => self.encoder.encode(samples, packed),
         }
-        if let Some(Range { start, end }) = self.reordered {
-            for frame in packed.chunks_exact_mut(self.channel_count * size) {
-                frame[start * size..end * size].rotate_right(2 * size);
-            }
+        if self.is_direct {
+            return bytes.copy_from_slice(packed);
         }
-        if encoding == SampleEncoding::S24 {
-            for (out, &[low, middle, high]) in
-                bytes.as_chunks_mut().0.iter_mut().zip(packed.as_chunks().0)
-            {
-                *out = (i32::from_le_bytes([0, low, middle, high]) >> 8).to_ne_bytes();
+        silence(encoding, bytes);
+        let frames = packed.chunks_exact(self.map.len() * size);
+        for (theirs, ours) in bytes.chunks_exact_mut(self.frame_size).zip(frames) {
+            for (channel, sample) in self.map.iter().zip(ours.chunks_exact(size)) {
+                let out = &mut theirs[channel * container..][..container];
+                out[..size].copy_from_slice(sample);
+                // The byte that 24 bits leave over takes their sign.
+                out[size..].fill((sample[size - 1].cast_signed() >> 7).cast_unsigned());
+                if cfg!(target_endian = "big") {
+                    out.reverse();
+                }
             }
-        } else {
-            swap_on_big_endian(packed, size);
-            bytes.copy_from_slice(packed);
         }
     }
 
     /// Converts `bytes`, at most a block, into `dest`.
     pub(crate) fn decode(&mut self, bytes: &[u8], dest: SamplesMut<'_>) {
         let encoding = self.encoder.encoding();
-        let size = encoding.bytes_per_sample();
-        let packed = &mut self.packed[..bytes.len() / container_size(encoding) * size];
-        if encoding == SampleEncoding::S24 {
-            for (out, &sample) in packed.as_chunks_mut().0.iter_mut().zip(bytes.as_chunks().0) {
-                let [low, middle, high, _] = i32::from_ne_bytes(sample).to_le_bytes();
-                *out = [low, middle, high];
-            }
-        } else {
-            packed.copy_from_slice(bytes);
-            swap_on_big_endian(packed, size);
+        if self.is_direct {
+            encoding.decode(bytes, dest);
+            return;
         }
-        if let Some(Range { start, end }) = self.reordered {
-            for frame in packed.chunks_exact_mut(self.channel_count * size) {
-                frame[start * size..end * size].rotate_left(2 * size);
+        let (size, container) = (encoding.bytes_per_sample(), container_size(encoding));
+        let packed = &mut self.packed[..bytes.len() / self.frame_size * self.map.len() * size];
+        let frames = packed.chunks_exact_mut(self.map.len() * size);
+        for (theirs, ours) in bytes.chunks_exact(self.frame_size).zip(frames) {
+            for (channel, out) in self.map.iter().zip(ours.chunks_exact_mut(size)) {
+                let sample = &theirs[channel * container..][..container];
+                if cfg!(target_endian = "big") {
+                    out.copy_from_slice(&sample[container - size..]);
+                    out.reverse();
+                } else {
+                    out.copy_from_slice(&sample[..size]);
+                }
             }
         }
         encoding.decode(packed, dest);
@@ -116,10 +111,4 @@ fn needs_dither(samples: Samples<'_>, encoding: SampleEncoding) -> bool {
         _ => return false,
     };
     samples.channels().flatten().any(|sample| (sample * full_scale).fract() != 0.0)
-}
-
-fn swap_on_big_endian(bytes: &mut [u8], sample_size: usize) {
-    if cfg!(target_endian = "big") {
-        bytes.chunks_exact_mut(sample_size).for_each(<[u8]>::reverse);
-    }
 }

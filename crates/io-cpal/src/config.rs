@@ -36,6 +36,18 @@ pub struct DeviceInfo {
     pub is_default: bool,
 }
 
+/// An audio layer in the list that [`hosts`](crate::hosts) gives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct HostInfo {
+    /// What to give [`DeviceOptions::host`](crate::DeviceOptions::host) to choose it.
+    pub name: &'static str,
+    /// Whether it answers. A sound server that is not running does not.
+    pub is_available: bool,
+    /// Whether it is the one that is tried first when none is chosen.
+    pub is_default: bool,
+}
+
 /// What was agreed with a device.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -54,8 +66,8 @@ impl DeviceConfig {
         Seconds::from_frames(self.period_frame_count as i64, self.format.rate()).to_duration()
     }
 
-    /// How long a thread that waits on the callback sleeps between looks. The callback cannot wake
-    /// it, as that would take a lock.
+    /// How long a thread that waits on the callback sleeps between looks. Any number of threads
+    /// may wait, so the callback could not wake them without a lock.
     pub(crate) fn poll_interval(&self) -> Duration {
         (self.period() / 8).clamp(Duration::from_micros(500), Duration::from_millis(10))
     }

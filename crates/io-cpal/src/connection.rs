@@ -1,24 +1,26 @@
-//! One life of a device's stream, from opening to closing.
-//!
-//! Any call into the system's audio layer can hang, as when a sound server is frozen. So each stream
-//! is opened, held and closed by a thread of its own, which nobody waits for without a limit.
+//! One life of a device's stream, from opening to closing. A [`worker`] opens, holds and closes it.
 
+mod dropout;
 mod link;
+pub(crate) mod worker;
 
 use std::sync::Arc;
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
-use std::thread;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, TryRecvError};
+use std::thread::{self, Thread};
 use std::time::Duration;
 
-pub(crate) use self::link::{Buffer, Job, Link, Timing};
+pub(crate) use self::link::{Buffer, Job, Link, Timestamps, Timing};
 use crate::backend::{Device, Stream};
 use crate::negotiate::{Agreement, Capabilities};
 use crate::{DeviceError, DeviceOptions, Direction};
 
 /// How long a device gets to answer a question, or to open for the first time.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(10);
-/// How long dropping a connection waits for its stream to close.
-const CLOSE_TIMEOUT: Duration = Duration::from_secs(1);
+/// How long a stream is given to close.
+pub(crate) const CLOSE_TIMEOUT: Duration = Duration::from_secs(1);
+
+/// What a worker is yet to say.
+pub(crate) type Answer<T> = Receiver<Result<T, DeviceError>>;
 
 /// A stream that is running.
 #[derive(Clone)]
@@ -27,11 +29,12 @@ pub(crate) struct Opened {
     pub(crate) link: Arc<Link>,
 }
 
-/// The thread that holds a stream. Dropping this closes the stream, and waits a little for that.
+/// A worker's hold on a stream. Dropping this closes the stream, and waits a little for that.
 pub(crate) struct Connection {
-    /// Gives the outcome of opening, and hangs up once the stream is closed.
-    outcome: Receiver<Result<Opened, DeviceError>>,
+    outcome: Answer<Opened>,
     keep_open: Option<Sender<()>>,
+    holder: Thread,
+    closed: Receiver<()>,
 }
 
 impl Connection {
@@ -42,23 +45,27 @@ impl Connection {
     ) -> Result<(Self, Opened), DeviceError> {
         options.validate()?;
         let connection = Self::begin(options.clone(), direction)?;
-        let opened = connection.outcome(ANSWER_TIMEOUT);
-        Ok((connection, opened.ok_or(DeviceError::Unresponsive { waited: ANSWER_TIMEOUT })??))
+        let opened = await_answer(&connection.outcome)?;
+        Ok((connection, opened))
     }
 
     /// Starts to open a device.
     pub(crate) fn begin(options: DeviceOptions, direction: Direction) -> Result<Self, DeviceError> {
         let (report, outcome) = mpsc::channel();
         let (keep_open, closing) = mpsc::channel();
-        spawn(move || match start(&options, direction) {
+        let (closed, holder) = worker::run(move || match start(&options, direction) {
             Ok((device, stream, opened)) => {
+                let link = Arc::clone(&opened.link);
                 _ = report.send(Ok(opened));
-                _ = closing.recv();
+                // A dead stream may spin, so it is closed whether or not anybody is watching.
+                while closing.try_recv() == Err(TryRecvError::Empty) && link.fault().is_none() {
+                    thread::park();
+                }
                 drop((stream, device));
             }
             Err(error) => _ = report.send(Err(error)),
         })?;
-        Ok(Self { outcome, keep_open: Some(keep_open) })
+        Ok(Self { outcome, keep_open: Some(keep_open), holder, closed })
     }
 
     /// How opening went, if that is known within `timeout`.
@@ -68,12 +75,10 @@ impl Connection {
 
     /// Closes the stream. Returns whether that was done within `timeout`.
     pub(crate) fn close(&mut self, timeout: Duration) -> bool {
-        self.keep_open = None;
-        loop {
-            if let Err(error) = self.outcome.recv_timeout(timeout) {
-                return error == RecvTimeoutError::Disconnected;
-            }
+        if self.keep_open.take().is_some() {
+            self.holder.unpark();
         }
+        self.closed.recv_timeout(timeout) != Err(RecvTimeoutError::Timeout)
     }
 }
 
@@ -89,28 +94,29 @@ pub(crate) fn capabilities(
     direction: Direction,
 ) -> Result<Capabilities, DeviceError> {
     options.validate()?;
-    let options = options.clone();
-    ask(move || find(&options, direction)?.capabilities())
+    await_answer(&inquire(options.clone(), direction)?)
 }
 
-/// Puts a question to the audio layer, on a thread that is left behind if no answer comes.
+/// Like [`capabilities`], but returns before the answer has come.
+pub(crate) fn inquire(
+    options: DeviceOptions,
+    direction: Direction,
+) -> Result<Answer<Capabilities>, DeviceError> {
+    Ok(worker::run(move || find(&options, direction)?.capabilities())?.0)
+}
+
+/// Puts a question to the audio layer.
 pub(crate) fn ask<T: Send + 'static>(
     question: impl FnOnce() -> Result<T, DeviceError> + Send + 'static,
 ) -> Result<T, DeviceError> {
-    let (report, answer) = mpsc::channel();
-    spawn(move || _ = report.send(question()))?;
-    receive(&answer, ANSWER_TIMEOUT).ok_or(DeviceError::Unresponsive { waited: ANSWER_TIMEOUT })?
+    await_answer(&worker::run(question)?.0)
 }
 
-fn spawn(work: impl FnOnce() + Send + 'static) -> Result<(), DeviceError> {
-    let thread = thread::Builder::new().name("device-stream".into());
-    thread.spawn(work).map(drop).map_err(DeviceError::system)
+fn await_answer<T>(answer: &Answer<T>) -> Result<T, DeviceError> {
+    receive(answer, ANSWER_TIMEOUT).ok_or(DeviceError::Unresponsive { waited: ANSWER_TIMEOUT })?
 }
 
-fn receive<T>(
-    answer: &Receiver<Result<T, DeviceError>>,
-    timeout: Duration,
-) -> Option<Result<T, DeviceError>> {
+pub(crate) fn receive<T>(answer: &Answer<T>, timeout: Duration) -> Option<Result<T, DeviceError>> {
     match answer.recv_timeout(timeout) {
         Ok(answer) => Some(answer),
         Err(RecvTimeoutError::Timeout) => None,
@@ -121,10 +127,11 @@ fn receive<T>(
 }
 
 fn find(options: &DeviceOptions, direction: Direction) -> Result<Box<dyn Device>, DeviceError> {
-    if let Some(device) = options.backend.find(direction, options.name.as_deref()) {
+    let (host, name) = (options.host.as_deref(), options.name.as_deref());
+    if let Some(device) = options.backend.find(direction, host, name)? {
         return Ok(device);
     }
-    let available = options.backend.list(direction)?.into_iter().map(|info| info.name).collect();
+    let available = options.backend.list(direction, host)?.into_iter().map(|it| it.name).collect();
     Err(DeviceError::NotFound { direction, name: options.name.clone(), available })
 }
 
@@ -134,7 +141,7 @@ fn start(
 ) -> Result<(Box<dyn Device>, Stream, Opened), DeviceError> {
     let device = find(options, direction)?;
     let mut agreement = device.capabilities()?.negotiate(&options.wishes)?;
-    let link = Arc::new(Link::new(agreement.config.encoding));
+    let link = Arc::new(Link::new(&agreement, direction));
     let stream = device.start(&agreement, &link)?;
     if let Some(frame_count @ 1..) = stream.period_frame_count {
         agreement.config.period_frame_count = frame_count;

@@ -20,6 +20,34 @@ pub enum DeviceError {
         /// The names that would have been found.
         available: Vec<String>,
     },
+    /// No host has this name in this build.
+    #[error("{}", describe_unknown_host(name, available))]
+    #[non_exhaustive]
+    UnknownHost {
+        /// The name that was given.
+        name: String,
+        /// The names that would have been found.
+        available: Vec<&'static str>,
+    },
+    /// The host that was chosen does not answer.
+    #[error("cannot reach {host}: is it running?")]
+    #[non_exhaustive]
+    HostUnavailable {
+        /// Its name.
+        host: &'static str,
+    },
+    /// The [channel map](crate::DeviceOptions::channel_map) goes past the device's last channel.
+    #[error("the channel map needs {needed} channels, but the device has {available}")]
+    #[non_exhaustive]
+    TooFewChannels {
+        /// How many channels it takes to have all that the map names.
+        needed: usize,
+        /// The most that the device has.
+        available: usize,
+    },
+    /// The [channel map](crate::DeviceOptions::channel_map) names a channel more than once.
+    #[error("the channel map names a channel twice")]
+    RepeatedChannel,
     /// The system's audio layer reported a failure.
     #[error("{reason}")]
     #[non_exhaustive]
@@ -101,5 +129,16 @@ fn describe_not_found(direction: Direction, name: Option<&str>, available: &[Str
     match choices.is_empty() {
         true => format!("{problem}, nor any other"),
         false => format!("{problem}: choose one of {}", choices.join(", ")),
+    }
+}
+
+fn describe_unknown_host(name: &str, available: &[&str]) -> String {
+    let choices = available.join(", ");
+    match ["jack", "pipewire", "pulseaudio"].iter().find(|it| it.eq_ignore_ascii_case(name)) {
+        Some(feature) => format!(
+            "this build has no host called {name:?}, which needs the `{feature}` feature: \
+             choose one of {choices}"
+        ),
+        None => format!("there is no host called {name:?}: choose one of {choices}"),
     }
 }

@@ -2,6 +2,7 @@ use std::collections::VecDeque;
 use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::thread::{self, Thread};
 use std::time::Duration;
 
 use timeline_core::Clock;
@@ -20,9 +21,14 @@ pub enum DeviceEvent {
     Lost(DeviceError),
     /// The device is back, and audio is moving again.
     Reopened(DeviceConfig),
+    /// Audio has halted, and its time with it: [on request](DeviceHandle::suspend), or because a
+    /// sound server has suspended the device. It is never given up meanwhile.
+    Suspended,
+    /// Audio is moving again after being suspended.
+    Resumed(DeviceConfig),
     /// The system moved the stream to another device. Audio carries on.
     Rerouted,
-    /// The audio thread was refused real-time priority. Audio carries on.
+    /// The audio thread was refused real-time priority. Audio carries on. This comes only once.
     RealtimeDenied,
     /// Audio has stopped for good. No event follows.
     Failed(DeviceError),
@@ -33,6 +39,8 @@ impl fmt::Display for DeviceEvent {
         match self {
             Self::Lost(error) => write!(f, "lost the device, and trying to reopen it: {error}"),
             Self::Reopened(config) => write!(f, "the device is back, at {config}"),
+            Self::Suspended => f.write_str("the device is suspended"),
+            Self::Resumed(config) => write!(f, "the device has resumed, at {config}"),
             Self::Rerouted => f.write_str("the system moved the audio to another device"),
             Self::RealtimeDenied => f.write_str("the audio thread was refused real-time priority"),
             Self::Failed(error) => error.fmt(f),
@@ -60,7 +68,9 @@ struct State {
     config: DeviceConfig,
     is_connected: bool,
     events: VecDeque<DeviceEvent>,
+    supervisor: Option<Thread>,
     stop_requested: bool,
+    suspend_requested: bool,
     /// Why audio has ended, once the callback has run for the last time.
     end: Option<DeviceError>,
 }
@@ -91,12 +101,13 @@ impl DeviceHandle {
         self.0.clock.latency()
     }
 
-    /// How often the device ran out of audio to play, or of room to record.
+    /// How often the device ran out of audio to play, or of room to record. That includes dropouts
+    /// which the host did not report, but its timestamps show.
     pub fn xrun_count(&self) -> u64 {
         self.0.xrun_count.load(Relaxed)
     }
 
-    /// Whether the device is working: it is not lost, stopped or given up.
+    /// Whether the device is working: it is not lost, suspended, stopped or given up.
     pub fn is_connected(&self) -> bool {
         self.state().is_connected
     }
@@ -135,12 +146,40 @@ impl DeviceHandle {
     /// [`Capture`](crate::Capture) ends its stream, and the rest fail with
     /// [`Stopped`](DeviceError::Stopped).
     pub fn stop(&self) {
-        self.update(|state| state.stop_requested = true);
+        self.request(|state| state.stop_requested = true);
+    }
+
+    /// Asks for the device to be let go until [`resume`](Self::resume), and returns at once.
+    ///
+    /// Playback fades out over 5 ms, and the device is closed when that has been heard. Its clock
+    /// then stands still, no thread wakes for it, and [`DeviceEvent::Suspended`] tells so.
+    pub fn suspend(&self) {
+        self.request(|state| state.suspend_requested = true);
+    }
+
+    /// Asks for a [suspended](Self::suspend) device to be opened again, and returns at once.
+    ///
+    /// Playback fades in from the frame at which it faded out. A device that does not open is
+    /// [lost](DeviceEvent::Lost).
+    pub fn resume(&self) {
+        self.request(|state| state.suspend_requested = false);
+    }
+
+    /// Whether it has been asked to [suspend](Self::suspend), and not yet to resume.
+    pub fn is_suspended(&self) -> bool {
+        self.state().suspend_requested
     }
 
     pub(crate) fn new(rate: u32, config: DeviceConfig, clock: DeviceClock) -> Self {
-        let events = VecDeque::new();
-        let state = State { config, is_connected: true, events, stop_requested: false, end: None };
+        let state = State {
+            config,
+            is_connected: true,
+            events: VecDeque::new(),
+            supervisor: None,
+            stop_requested: false,
+            suspend_requested: false,
+            end: None,
+        };
         let (state, changed) = (Mutex::new(state), Condvar::new());
         Self(Arc::new(Shared { rate, clock, xrun_count: AtomicU64::new(0), state, changed }))
     }
@@ -152,22 +191,30 @@ impl DeviceHandle {
     ) -> Result<T, DeviceError> {
         loop {
             // Checked first, so that the look sees all that the last callback did.
-            let running = self.check();
+            let (running, was_closed) = (self.check(), self.state().is_closed());
             if let Some(found) = look() {
                 return Ok(found);
             }
             running?;
-            let interval = self.config().poll_interval();
-            drop(self.wait_until(interval, |state| state.end.is_some()));
+            let limit = if was_closed { Duration::MAX } else { self.config().poll_interval() };
+            let has_news = |state: &State| state.end.is_some() || state.is_closed() != was_closed;
+            drop(self.wait_until(limit, has_news));
         }
     }
 
-    /// Sleeps for `time`, or fails as soon as a stop is asked for.
-    pub(crate) fn sleep_unless_stopped(&self, time: Duration) -> Result<(), DeviceError> {
-        match self.wait_until(time, |state| state.stop_requested).stop_requested {
-            true => Err(DeviceError::Stopped),
-            false => Ok(()),
-        }
+    /// Has the calling thread unparked at each request.
+    pub(crate) fn subscribe(&self) {
+        self.state().supervisor = Some(thread::current());
+    }
+
+    pub(crate) fn check_not_stopping(&self) -> Result<(), DeviceError> {
+        if self.state().stop_requested { Err(DeviceError::Stopped) } else { Ok(()) }
+    }
+
+    /// Fails if a stop is asked for first.
+    pub(crate) fn wait_while_suspended(&self) -> Result<(), DeviceError> {
+        drop(self.wait_until(Duration::MAX, |it| it.stop_requested || !it.suspend_requested));
+        self.check_not_stopping()
     }
 
     pub(crate) fn add_xruns(&self, count: u64) {
@@ -177,8 +224,8 @@ impl DeviceHandle {
     pub(crate) fn post(&self, event: DeviceEvent) {
         self.update(|state| {
             match &event {
-                DeviceEvent::Lost(_) => state.is_connected = false,
-                DeviceEvent::Reopened(config) => {
+                DeviceEvent::Lost(_) | DeviceEvent::Suspended => state.is_connected = false,
+                DeviceEvent::Reopened(config) | DeviceEvent::Resumed(config) => {
                     (state.is_connected, state.config) = (true, *config);
                 }
                 DeviceEvent::Failed(error) => state.end_with(error.clone()),
@@ -207,6 +254,13 @@ impl DeviceHandle {
         self.0.changed.notify_all();
     }
 
+    fn request(&self, change: impl FnOnce(&mut State)) {
+        self.update(|state| {
+            change(state);
+            state.supervisor.iter().for_each(Thread::unpark);
+        });
+    }
+
     fn wait_until(&self, limit: Duration, done: impl Fn(&State) -> bool) -> MutexGuard<'_, State> {
         let waited = self.0.changed.wait_timeout_while(self.state(), limit, |state| !done(state));
         waited.unwrap_or_else(PoisonError::into_inner).0
@@ -214,6 +268,11 @@ impl DeviceHandle {
 }
 
 impl State {
+    /// Whether there will be no callback until it is resumed.
+    fn is_closed(&self) -> bool {
+        self.suspend_requested && !self.is_connected
+    }
+
     fn end_with(&mut self, reason: DeviceError) {
         (self.is_connected, self.end) = (false, Some(reason));
     }

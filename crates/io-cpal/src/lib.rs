@@ -2,6 +2,7 @@
 
 mod backend;
 mod capture;
+mod channels;
 mod clock;
 mod codec;
 mod config;
@@ -11,6 +12,7 @@ mod handle;
 mod negotiate;
 mod options;
 mod playback;
+mod quirks;
 mod ring;
 mod sink;
 mod slot;
@@ -20,9 +22,9 @@ pub mod test_kit;
 
 pub use capture::Capture;
 pub use clock::DeviceClock;
-pub use config::{DeviceConfig, DeviceInfo, Direction};
+pub use config::{DeviceConfig, DeviceInfo, Direction, HostInfo};
 pub use error::DeviceError;
 pub use handle::{DeviceEvent, DeviceHandle};
-pub use options::{DeviceOptions, devices};
+pub use options::{DeviceOptions, devices, hosts};
 pub use playback::{Output, Playback, StartError};
 pub use sink::{DeviceSink, SinkHandle};

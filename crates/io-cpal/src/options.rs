@@ -5,8 +5,8 @@ use std::time::Duration;
 use stream_core::{ChannelLayout, Format, LimitError, ReadableStream, SampleEncoding, StreamError};
 
 use crate::backend::{Backend, System};
-use crate::negotiate::Wishes;
-use crate::{DeviceConfig, DeviceError, DeviceInfo, Direction, connection};
+use crate::negotiate::{Rate, Wishes};
+use crate::{DeviceConfig, DeviceError, DeviceInfo, Direction, HostInfo, connection};
 
 pub(crate) type Adapter =
     Arc<dyn Fn(ReadableStream, Format) -> Result<ReadableStream, StreamError> + Send + Sync>;
@@ -16,7 +16,15 @@ pub(crate) type Adapter =
 /// # Errors
 /// If the system's audio layer cannot be reached.
 pub fn devices(direction: Direction) -> Result<Vec<DeviceInfo>, DeviceError> {
-    connection::ask(move || System.list(direction))
+    DeviceOptions::new().devices(direction)
+}
+
+/// The audio layers that this build has, in the order in which they are tried.
+///
+/// # Errors
+/// If one of them hangs.
+pub fn hosts() -> Result<Vec<HostInfo>, DeviceError> {
+    connection::ask(|| Ok(System::hosts()))
 }
 
 /// Which device to open, in what format, and what to do when it is lost.
@@ -37,6 +45,7 @@ pub fn devices(direction: Direction) -> Result<Vec<DeviceInfo>, DeviceError> {
 #[must_use]
 pub struct DeviceOptions {
     pub(crate) backend: Arc<dyn Backend>,
+    pub(crate) host: Option<String>,
     pub(crate) name: Option<String>,
     pub(crate) wishes: Wishes,
     pub(crate) stall_timeout: Duration,
@@ -49,12 +58,19 @@ impl DeviceOptions {
     pub fn new() -> Self {
         Self {
             backend: Arc::new(System),
+            host: None,
             name: None,
             wishes: Wishes::default(),
             stall_timeout: Duration::from_secs(2),
             give_up_after: None,
             adapter: None,
         }
+    }
+
+    /// Uses only the [host](hosts) with this name, in any case, such as `jack`. By default it is the
+    /// first that has the device. Either way, a lost device is reopened on the host that it had.
+    pub fn host(self, host: impl Into<String>) -> Self {
+        Self { host: Some(host.into()), ..self }
     }
 
     /// Chooses a device by its [name](DeviceInfo::name), or else by its description in any case.
@@ -64,8 +80,20 @@ impl DeviceOptions {
     }
 
     /// Asks for a sample rate, in Hz. Failing that, a higher rate is preferred to a lower.
+    ///
+    /// On macOS this changes the hardware's rate for every program: see
+    /// [`preferred_rate`](Self::preferred_rate).
     pub fn rate(mut self, rate: u32) -> Self {
-        self.wishes.rate = Some(rate);
+        self.wishes.rate = Rate::Wanted(rate);
+        self
+    }
+
+    /// Asks for a sample rate only where that does good, for callers that can convert.
+    ///
+    /// A device whose rate all programs share, as on macOS, Windows and PipeWire, stays at its own.
+    /// One that takes any rate at all would only resample, so it is asked for no less than its own.
+    pub fn preferred_rate(mut self, rate: u32) -> Self {
+        self.wishes.rate = Rate::Preferred(rate);
         self
     }
 
@@ -75,9 +103,23 @@ impl DeviceOptions {
         self
     }
 
-    /// Asks for the rate and the number of channels of `format`.
+    /// Uses only these channels of the device, counted from 0 in its own order, in place of any
+    /// [number of channels](Self::channel_count). Other outputs are silent, and other inputs are
+    /// left out.
+    ///
+    /// The format has a channel for each: `[2, 3]` is stereo on an interface's third and fourth
+    /// sockets, and `0..6` is 5.1 on its first six. This is no wish: a device that lacks one of
+    /// them does not open.
+    #[doc(alias = "channels", alias = "routing")]
+    pub fn channel_map(mut self, channels: impl IntoIterator<Item = usize>) -> Self {
+        self.wishes.channel_map = Some(channels.into_iter().collect());
+        self
+    }
+
+    /// Asks for the rate and the number of channels of `format`. A device that does not know which
+    /// speakers it has is taken to have those of `format`.
     pub fn format(self, format: Format) -> Self {
-        self.rate(format.rate()).channel_count(format.channel_count())
+        Self { wishes: self.wishes.with_format(format), ..self }
     }
 
     /// Asks for a sample type. By default it is `f32`, or else the deepest that there is.
@@ -128,11 +170,36 @@ impl DeviceOptions {
         Ok(connection::capabilities(self, direction)?.negotiate(&self.wishes)?.config)
     }
 
-    pub(crate) fn validate(&self) -> Result<(), LimitError> {
-        self.wishes.rate.map(Format::mono).transpose()?;
+    /// The devices that a name could choose, the default first: those of the [host](Self::host), if
+    /// one was chosen. None of them is opened.
+    ///
+    /// # Errors
+    /// If the host, or every host, cannot be reached.
+    pub fn devices(&self, direction: Direction) -> Result<Vec<DeviceInfo>, DeviceError> {
+        let Self { backend, host, .. } = self.clone();
+        connection::ask(move || backend.list(direction, host.as_deref()))
+    }
+
+    /// These options, for opening the same device again once it runs in `format` on `host`.
+    pub(crate) fn for_reopening(self, host: &str, format: Format, can_convert: bool) -> Self {
+        let is_free = can_convert && !matches!(self.wishes.rate, Rate::Wanted(_));
+        let options = self.host(host).format(format);
+        if is_free { options.preferred_rate(format.rate()) } else { options }
+    }
+
+    pub(crate) fn validate(&self) -> Result<(), DeviceError> {
+        if let Rate::Preferred(rate) | Rate::Wanted(rate) = self.wishes.rate {
+            Format::mono(rate)?;
+        }
         self.wishes.channel_count.map(ChannelLayout::with_count).transpose()?;
+        if let Some(map) = &self.wishes.channel_map {
+            ChannelLayout::with_count(map.len())?;
+            if (1..map.len()).any(|index| map[..index].contains(&map[index])) {
+                return Err(DeviceError::RepeatedChannel);
+            }
+        }
         let millis = self.wishes.period.as_nanos() as f64 / 1e6;
-        LimitError::check("device period", millis, 0.1..=1_000.0, " ms")
+        Ok(LimitError::check("device period", millis, 0.1..=1_000.0, " ms")?)
     }
 }
 
@@ -145,6 +212,7 @@ impl Default for DeviceOptions {
 impl fmt::Debug for DeviceOptions {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("DeviceOptions")
+            .field("host", &self.host)
             .field("name", &self.name)
             .field("wishes", &self.wishes)
             .field("stall_timeout", &self.stall_timeout)

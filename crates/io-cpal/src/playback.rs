@@ -1,7 +1,7 @@
 //! Playing a stream from a device's callback.
 
 mod job;
-mod tape;
+mod replay;
 
 use std::fmt;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -13,7 +13,7 @@ use stream_core::{
 use timeline_core::{Clock, ClockId, Fixed};
 
 use self::job::PlayJob;
-use self::tape::Tape;
+use self::replay::ReplayBuffer;
 use crate::clock::{Timekeeper, time_of};
 use crate::connection::{Connection, Opened};
 use crate::supervisor::Session;
@@ -80,30 +80,35 @@ impl Output {
     /// # Errors
     /// If the stream is stopped, or is in another format and cannot be adapted. The error gives the
     /// stream back.
-    pub fn start(self, stream: impl Into<ReadableStream>) -> Result<Playback, StartError> {
+    pub fn start(mut self, stream: impl Into<ReadableStream>) -> Result<Playback, StartError> {
         let mut stream = stream.into();
         if stream.timeline().is_none() {
             return Err(StartError::new(StreamError::Stopped.into(), stream));
         }
-        let (config, format) = (self.config(), stream.format());
+        let can_convert = self.options.adapter.is_some();
+        let (agreement, format) = (&mut self.connection.1.agreement, stream.format());
+        if !can_convert {
+            agreement.assume(format.layout());
+        }
+        let (config, host) = (agreement.config, agreement.host);
         let first_frame = stream.next_readable_frame().map_or(0, Fixed::ceil);
         let start = time_of(first_frame, format.rate());
         let keeper = Timekeeper::new(self.clock_id, start, Arc::clone(&self.options.backend));
         let handle = DeviceHandle::new(format.rate(), config, keeper.clock());
         stream.set_thread(Some(MixThreadId::unique()));
-        let tape = Tape::new(stream, first_frame, config.period());
+        let replay = ReplayBuffer::new(stream, first_frame, config.period());
         let metrics = Arc::default();
         let job = PlayJob::new(
-            Arc::clone(&tape),
+            Arc::clone(&replay),
             self.options.adapter.clone(),
             keeper,
             self.other_clocks,
             Arc::clone(&metrics),
         );
-        let options = self.options.format(format);
+        let options = self.options.for_reopening(host, format, can_convert);
         match Session::start(options, Direction::Output, self.connection, Box::new(job), handle) {
-            Ok(session) => Ok(Playback { session, tape, metrics }),
-            Err(error) => Err(StartError::new(error, tape.eject())),
+            Ok(session) => Ok(Playback { session, replay, metrics }),
+            Err(error) => Err(StartError::new(error, replay.take_stream())),
         }
     }
 }
@@ -118,7 +123,7 @@ impl fmt::Debug for Output {
 #[must_use = "dropping a Playback stops it"]
 pub struct Playback {
     session: Session,
-    tape: Arc<Tape>,
+    replay: Arc<ReplayBuffer>,
     metrics: Arc<SharedMetrics>,
 }
 
@@ -139,7 +144,7 @@ impl Playback {
     /// # Errors
     /// If the stream fails, or the device is stopped or given up first.
     pub fn wait(&self) -> Result<(), DeviceError> {
-        self.handle().wait_for_frame(self.handle().wait_for(|| self.tape.passed_end())?)
+        self.handle().wait_for_frame(self.handle().wait_for(|| self.replay.passed_end())?)
     }
 
     /// Reads no more of the stream, and waits until all that was read has been heard. If the stream
@@ -148,14 +153,14 @@ impl Playback {
     /// # Errors
     /// If the stream fails, or the device is stopped or given up first.
     pub fn drain(&self) -> Result<(), DeviceError> {
-        self.handle().wait_for_frame(self.handle().wait_for(|| self.tape.close())?)
+        self.handle().wait_for_frame(self.handle().wait_for(|| self.replay.close())?)
     }
 
     /// Closes the device at once, and gives back the stream, detached (rule R15). What the device
     /// still held is not heard: see [`wait`](Self::wait) and [`drain`](Self::drain).
     pub fn stop(self) -> ReadableStream {
         drop(self.session);
-        self.tape.eject()
+        self.replay.take_stream()
     }
 }
 

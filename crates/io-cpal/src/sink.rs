@@ -7,13 +7,13 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use stream_core::{Chunk, Format, Sink, StreamError};
 
 use self::queue::{Progress, Writer};
-use crate::negotiate::Capabilities;
+use crate::negotiate::{Capabilities, Wishes};
 use crate::{DeviceError, DeviceHandle, DeviceOptions, Direction, Output, Playback, connection};
 
 /// Plays the chunks that it is given, and blocks while it has enough (rules K1 to K5).
 ///
 /// The device runs in exactly the input's format. Chunks lie end to end, and their timestamps are
-/// not looked at. Playing begins once two periods are buffered or the stream ends, and again so
+/// not looked at. Playing begins once two periods, as asked for or as granted, are buffered or the stream ends, and again so
 /// after an underflow. Dropping the sink cuts the sound off: end the stream first.
 #[derive(Debug)]
 pub struct DeviceSink {
@@ -29,6 +29,7 @@ pub struct SinkHandle(Arc<Shared>);
 #[derive(Debug)]
 struct Shared {
     capabilities: Capabilities,
+    wishes: Wishes,
     input: Mutex<Option<Input>>,
 }
 
@@ -47,8 +48,9 @@ impl DeviceSink {
     /// If there is no such device, it cannot be reached, or an option is out of range.
     pub fn open(options: &DeviceOptions) -> Result<Self, DeviceError> {
         let capabilities = connection::capabilities(options, Direction::Output)?;
-        let handle = SinkHandle(Arc::new(Shared { capabilities, input: Mutex::default() }));
-        Ok(Self { options: options.clone(), handle, running: None })
+        let (options, wishes) = (options.clone().host(capabilities.host), options.wishes.clone());
+        let handle = SinkHandle(Arc::new(Shared { capabilities, wishes, input: Mutex::default() }));
+        Ok(Self { options, handle, running: None })
     }
 
     /// The handle. Clone it for other threads.
@@ -73,8 +75,14 @@ impl Sink for DeviceSink {
         }
         // Closing is the only way to make a device drop what it holds.
         self.close();
-        let output = Output::open(&self.options.clone().format(format))?;
-        let (writer, reader) = queue::new(format, output.config().period());
+        // A rate that it would open at anyway is not insisted on when it comes back at another.
+        let output = match self.handle.0.capabilities.grants(&self.options.wishes, format) {
+            true => Output::open(&self.options),
+            false => Output::open(&self.options.clone().format(format)),
+        }?;
+        // Many hosts have a period of their own. The queue then gives the slack that was asked for.
+        let period = output.config().period().max(self.options.wishes.period);
+        let (writer, reader) = queue::new(format, period);
         let playback = output.start(reader).map_err(DeviceError::from)?;
         let (device, progress) = (playback.handle().clone(), writer.progress());
         *self.handle.input() = Some(Input { format, device, progress });
@@ -99,7 +107,7 @@ impl Sink for DeviceSink {
 impl SinkHandle {
     /// Whether the device can run in `format` (rule K1).
     pub fn query_input(&self, format: Format) -> bool {
-        self.0.capabilities.supports(format)
+        self.0.capabilities.grants(&self.0.wishes.clone().with_format(format), format)
     }
 
     /// The sink's format, or `None` if it is uninitialised (rule K3).

@@ -4,7 +4,7 @@ use clap::Args;
 use frameline::mixdown::Time;
 use frameline::session;
 
-use crate::args::device::{device_named, latency};
+use crate::args::device::{ChannelMap, HostArgs, channel_map, latency};
 use crate::args::{TIME_HELP, values};
 use crate::failure::Failure;
 use crate::live;
@@ -17,7 +17,8 @@ A microphone that can hear the loudspeaker will howl: use headphones.
 
 Examples:
   frameline monitor
-  frameline monitor --input hw:1,0 --device hw:0,0 --latency 20ms";
+  frameline monitor --input hw:1,0 --device hw:0,0 --latency 20ms
+  frameline monitor --host jack --input-channel-map 1 --channel-map 3,4";
 
 #[derive(Debug, Args)]
 #[command(after_help = format!("{TIME_HELP} {EXAMPLES}"))]
@@ -29,6 +30,17 @@ pub(crate) struct Monitor {
     /// The device to play on [default: the system's]
     #[arg(long, value_name = "NAME")]
     device: Option<String>,
+
+    #[command(flatten)]
+    host: HostArgs,
+
+    /// Listen to only these channels of the input, counted from 1, such as 3,4
+    #[arg(long, value_name = "LIST", value_parser = channel_map)]
+    input_channel_map: Option<ChannelMap>,
+
+    /// Play on only these channels of the output
+    #[arg(long, value_name = "LIST", value_parser = channel_map)]
+    channel_map: Option<ChannelMap>,
 
     /// The time from a sound's capture until it is heard
     #[arg(long, value_name = "TIME", value_parser = latency, default_value = "200ms")]
@@ -42,7 +54,8 @@ pub(crate) struct Monitor {
 
 impl Monitor {
     pub(crate) fn run(self) -> Result<(), Failure> {
-        let [input, output] = [self.input, self.device].map(|name| device_named(name.as_deref()));
+        let input = self.host.device(self.input.as_deref(), self.input_channel_map.as_ref());
+        let output = self.host.device(self.device.as_deref(), self.channel_map.as_ref());
         let monitor = session::Monitor::open(&input, &output, self.latency)?;
         let duration = self.duration.map(|time| time.to_seconds(monitor.output_format().rate()));
         let handle = monitor.handle();

@@ -35,7 +35,7 @@ pub(crate) struct Play {
     #[command(flatten)]
     device: DeviceArgs,
 
-    /// Ask the device for this rate [default: the highest input's, if the device has it]
+    /// Ask the device for this rate [default: the highest input's, unless others share the device]
     #[arg(long, value_name = "HZ", value_parser = values::rate, allow_negative_numbers = true)]
     rate: Option<u32>,
 }

@@ -77,10 +77,16 @@ impl Record {
             }
             (recorded, written) => (recorded?, written?),
         };
-        live::warn_of(report.xrun_count, "the device lost audio", "try a longer --buffer");
+        let cure = match report.dropout_frame_count {
+            0 => "try a longer --buffer".to_owned(),
+            count => format!("{count} frames of silence stand for it; try a longer --buffer"),
+        };
+        live::warn_of(report.xrun_count, "the device lost audio", &cure);
         if report.dropped_frame_count > 0 {
             let count = report.dropped_frame_count;
-            terminal::warning(format_args!("{count} frames were lost because writing fell behind"));
+            terminal::warning(format_args!(
+                "{count} frames were lost because writing fell behind: silence stands for them"
+            ));
         }
         let cure = "turn the input down, or add --limit -1";
         live::warn_of(written.clipped_sample_count, "a sample clipped", cure);

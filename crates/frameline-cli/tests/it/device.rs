@@ -40,9 +40,12 @@ impl Studio {
     }
 
     fn start(&self, arguments: &str) -> Running {
+        self.start_as(self.server.command(env!("CARGO_BIN_EXE_frameline")), arguments)
+    }
+
+    fn start_as(&self, mut command: Command, arguments: &str) -> Running {
         let logs = Scratch::new();
         let log = |name| File::create(logs.path(name)).unwrap();
-        let mut command = self.server.command(env!("CARGO_BIN_EXE_frameline"));
         command.current_dir(self.scratch.path("")).args(arguments.split(' '));
         Running { child: command.stdout(log("out")).stderr(log("err")).spawn().unwrap(), logs }
     }
@@ -58,8 +61,10 @@ impl Studio {
 }
 
 impl Running {
+    /// Without any note on real-time priority, which depends on the machine.
     fn stderr(&self) -> String {
-        String::from_utf8_lossy(&self.logs.read("err")).into_owned()
+        let text = String::from_utf8_lossy(&self.logs.read("err")).into_owned();
+        text.split_inclusive('\n').filter(|line| !line.contains("real-time priority")).collect()
     }
 
     fn wait_to_say(&self, phrase: &str) {

@@ -55,7 +55,7 @@ impl SessionHandle {
     }
 
     /// Asks the session to end well, and returns at once. What is heard fades out, and a recording
-    /// is completed. A device that is away at this moment is waited for no longer.
+    /// is completed. A device that is away or suspended at this moment is waited for no longer.
     pub fn finish(&self) {
         let mut state = self.state();
         state.is_finishing = true;

@@ -13,7 +13,7 @@ use stages::ring_buffer::{RingBuffer, RingSender};
 use stream_core::{Chunk, FilterChain, Format, LimitError, ReadableStream, Sink, StreamError};
 use timeline_core::{Clock, Seconds, Timeline};
 
-use super::deck::{Deck, Ending};
+use super::stoppable_sink::{Ending, StoppableSink};
 use super::{SessionError, SessionHandle};
 use crate::adapt::adapt;
 
@@ -118,8 +118,8 @@ impl Monitor {
         let Self { mut capture, mut relay, source, playback, handle, duration } = self;
         let mut chain = FilterChain::new(Converters::default()).with_conversion(format);
         chain.set_input(format, capture.handle().config().period_frame_count)?;
-        let mut deck = Deck::new(&mut relay, format, &handle, duration, Ending::FadeOut);
-        let carried = deck.run(&mut capture, &mut chain, || playback.handle().check());
+        let mut output = StoppableSink::new(&mut relay, format, &handle, duration, Ending::FadeOut);
+        let carried = output.run(&mut capture, &mut chain, || playback.handle().check());
         let status = relay.0.status();
         drop(relay);
         // The input stays open meanwhile, as the output is steered by its clock.

@@ -2,8 +2,8 @@ use io_cpal::{DeviceError, DeviceOptions, DeviceSink, Direction};
 use stream_core::{Format, Sink};
 use timeline_core::Seconds;
 
-use super::deck::{Deck, Ending};
-use super::{SessionError, SessionHandle, ask_for_rate};
+use super::stoppable_sink::{Ending, StoppableSink};
+use super::{SessionError, SessionHandle};
 use crate::adapt::adapt;
 use crate::mixdown::{Arrangement, Mixdown, MixdownError, Report};
 
@@ -34,26 +34,25 @@ pub struct PlayReport {
 impl Play {
     /// Arranges `mixdown` in the format of the device, and opens that.
     ///
-    /// The device is asked for the mix's own rate and channels, and at least two. A device that
-    /// would only resample is left at its default rate, unless the mixdown was given a rate.
+    /// The device is asked for the mix's own rate and channels, and at least two. Unless the mixdown
+    /// was given a rate, that is only [preferred](DeviceOptions::preferred_rate).
     ///
     /// # Errors
     /// If the mix cannot be arranged, or the device cannot be opened.
     pub fn open(mixdown: Mixdown, device: &DeviceOptions) -> Result<Self, SessionError> {
         let cannot_open = SessionError::opening(Direction::Output);
         let (quality, has_rate) = (mixdown.quality, mixdown.rate.is_some());
-        let choose = |own: Format| {
-            // Mono is played as stereo, so that it can be panned.
-            let device = device.clone().channel_count(own.channel_count().max(2));
-            let device = match has_rate {
-                true => device.rate(own.rate()),
-                false => ask_for_rate(device, Direction::Output, own.rate())?,
-            };
-            Ok(device.probe(Direction::Output)?.format)
+        let ask_for = |format: Format, least_channel_count| {
+            let device =
+                device.clone().channel_count(format.channel_count().max(least_channel_count));
+            if has_rate { device.rate(format.rate()) } else { device.preferred_rate(format.rate()) }
         };
+        // Mono is played as stereo, so that it can be panned.
+        let choose = |own| ask_for(own, 2).probe(Direction::Output).map(|config| config.format);
         let arrangement = Arrangement::fitted(mixdown, |own| choose(own).map_err(&cannot_open))?;
         let format = arrangement.format();
-        let device = device.clone().adapter(move |stream, format| adapt(stream, format, quality));
+        let device =
+            ask_for(format, 1).adapter(move |stream, format| adapt(stream, format, quality));
         let mut sink = DeviceSink::open(&device).map_err(&cannot_open)?;
         sink.set_input(format, 0).map_err(|error| match error.into() {
             SessionError::Device(cause) => cannot_open(cause),
@@ -89,8 +88,9 @@ impl Play {
     /// If a file cannot be read, or the device is given up.
     pub fn run(mut self) -> Result<PlayReport, SessionError> {
         let format = self.format();
-        let mut deck = Deck::new(&mut self.sink, format, &self.handle, None, Ending::FadeOut);
-        let mix = match self.arrangement.render().to_sink(&mut deck).map_err(SessionError::from) {
+        let mut output =
+            StoppableSink::new(&mut self.sink, format, &self.handle, None, Ending::FadeOut);
+        let mix = match self.arrangement.render().to_sink(&mut output).map_err(SessionError::from) {
             Ok(report) => Some(report),
             Err(SessionError::Device(DeviceError::Stopped)) => None,
             Err(error) => return Err(error),

@@ -5,12 +5,13 @@ use stages::resampler::Quality;
 use stream_core::{ChannelLayout, FilterChain, Format, LimitError, SampleEncoding, Sink};
 use timeline_core::Seconds;
 
-use super::deck::{Deck, Ending};
-use super::{SessionError, SessionHandle, ask_for_rate};
+use super::stoppable_sink::{Ending, StoppableSink};
+use super::{SessionError, SessionHandle};
 
 /// Records an input device into a [`Sink`], in one format from start to end.
 ///
-/// Capture begins on opening. The time that the device is away is left out.
+/// Capture begins on opening. The time that the device is away is left out. Audio that is lost while
+/// it runs is replaced with silence, so that all that follows keeps its place.
 #[derive(Debug)]
 #[must_use = "nothing is recorded until it is run"]
 pub struct Record {
@@ -33,6 +34,8 @@ pub struct RecordReport {
     pub xrun_count: u64,
     /// The device's frames that were lost because the sink was too slow.
     pub dropped_frame_count: u64,
+    /// The device's frames that it lost in its xruns.
+    pub dropout_frame_count: u64,
 }
 
 impl Record {
@@ -45,7 +48,8 @@ impl Record {
     }
 
     /// Opens a device, to record at `rate` and in `layout` where these are given. The device is
-    /// asked for them, and what it gives is converted.
+    /// asked for them, the rate as a [preference](DeviceOptions::preferred_rate), and what it gives
+    /// is converted.
     ///
     /// # Errors
     /// If the device cannot be opened, or the rate is out of range.
@@ -55,19 +59,18 @@ impl Record {
         layout: Option<ChannelLayout>,
     ) -> Result<Self, SessionError> {
         rate.map(Format::mono).transpose()?;
-        let cannot_open = SessionError::opening(Direction::Input);
         let mut device = device.clone();
         if let Some(layout) = layout {
             device = device.channel_count(layout.channel_count());
         }
         if let Some(rate) = rate {
-            device = ask_for_rate(device, Direction::Input, rate).map_err(&cannot_open)?;
+            device = device.preferred_rate(rate);
         }
-        let capture = Capture::open(&device).map_err(cannot_open)?;
+        let capture = Capture::open(&device).map_err(SessionError::opening(Direction::Input))?;
         let own = capture.format();
         Ok(Self {
             handle: SessionHandle::following(capture.handle()),
-            capture,
+            capture: capture.filling_all_gaps(),
             format: Format::new(rate.unwrap_or(own.rate()), layout.unwrap_or(own.layout()))?,
             quality: Quality::default(),
             limiter: None,
@@ -129,13 +132,14 @@ impl Record {
         let mut chain = self.limiter.into_iter().fold(chain, FilterChain::with);
         chain.set_input(self.capture.format(), self.block_frame_count)?;
         sink.set_input(self.format, self.format.rate() as usize)?;
-        let mut deck =
-            Deck::new(sink, self.format, &self.handle, self.duration, Ending::CloseInput);
-        deck.run(&mut self.capture, &mut chain, || Ok(()))?;
+        let mut output =
+            StoppableSink::new(sink, self.format, &self.handle, self.duration, Ending::CloseInput);
+        output.run(&mut self.capture, &mut chain, || Ok(()))?;
         Ok(RecordReport {
-            frame_count: deck.frame_count,
+            frame_count: output.frame_count,
             xrun_count: self.handle.xrun_count(),
             dropped_frame_count: self.capture.dropped_frame_count(),
+            dropout_frame_count: self.capture.dropout_frame_count(),
         })
     }
 }

@@ -5,7 +5,7 @@ use std::thread;
 use std::time::Duration;
 
 use frameline::session::{Monitor, Record, SessionError, SessionHandle};
-use frameline::{Format, SampleEncoding, Seconds};
+use frameline::{ChannelLayout, Format, SampleEncoding, Seconds};
 use io_cpal::test_kit::{ErrorKind, FakeDevice};
 use io_cpal::{DeviceError, DeviceEvent, Direction};
 use stream_core::test_kit::signal::peak;
@@ -46,6 +46,62 @@ fn a_device_with_rates_of_its_own_is_asked_for_the_one_wanted() {
     assert!(open(32_000).is_exact_in(SampleEncoding::S16));
     assert!(!open(32_000).is_exact_in(SampleEncoding::U8));
     assert!(!open(44_100).is_exact_in(SampleEncoding::S16));
+}
+
+fn interface() -> FakeDevice {
+    fake(Format::new(48_000, ChannelLayout::with_mask(8, 0).unwrap()).unwrap())
+}
+
+#[test]
+fn a_stereo_recording_of_an_interface_has_its_first_two_inputs_and_no_others() {
+    let device = interface().with_signal(|_, channel| (channel + 1) as f32 / 16.0);
+    let record = Record::open_as(&device.options(), None, Some(ChannelLayout::STEREO)).unwrap();
+    let mut tape = Tape::default();
+    device.step(480);
+    record.duration(Seconds::from_millis(10)).run(&mut tape).unwrap();
+    assert_eq!((tape.format, tape.samples), (Some(stereo(48_000)), vec![1.0 / 16.0; 480]));
+}
+
+#[test]
+fn a_recording_has_silence_for_a_dropout_and_reports_it() {
+    let device = fake(stereo(48_000)).with_host("PipeWire").with_signal(|_, _| 0.5);
+    let (record, mut tape) = (Record::open(&device.options()).unwrap(), Tape::default());
+    device.step(4_800);
+    device.drop_out(144_000);
+    device.step(4_800);
+    record.handle().finish();
+    let report = record.run(&mut tape).unwrap();
+    assert!(tape.samples == [vec![0.5; 4_800], vec![0.0; 144_000], vec![0.5; 4_800]].concat());
+    assert_eq!((report.xrun_count, report.dropout_frame_count), (1, 144_000));
+}
+
+#[cfg(feature = "file")]
+fn play_tone(device: &FakeDevice, rate: u32, forced_rate: Option<u32>) {
+    use frameline::mixdown::{Audio, Clip, Mixdown};
+
+    let clip = Clip::new(Audio::resource("tone", crate::device::tone(1_000.0, rate, 4_800)));
+    let mixdown = Mixdown::new().clip(clip).rate(forced_rate);
+    let play = frameline::session::Play::open(mixdown, &device.options()).unwrap();
+    device.run_during(|| play.run()).unwrap();
+}
+
+#[cfg(feature = "file")]
+#[test]
+fn mono_is_played_on_the_first_two_outputs_of_an_interface() {
+    let device = interface();
+    play_tone(&device, 48_000, None);
+    let peaks: Vec<_> = device.heard().slice(..).channels().map(peak).collect();
+    assert_eq!(peaks, [0.5, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
+}
+
+#[cfg(feature = "file")]
+#[test]
+fn play_leaves_the_rate_of_a_macs_hardware_alone_unless_it_is_given_one() {
+    let device = fake(stereo(48_000)).with_format(stereo(44_100)).with_host("CoreAudio");
+    play_tone(&device, 44_100, None);
+    play_tone(&device, 44_100, Some(44_100));
+    let rates: Vec<_> = device.takes().iter().map(|(format, _)| format.rate()).collect();
+    assert_eq!(rates, [48_000, 44_100]);
 }
 
 #[cfg(feature = "file")]

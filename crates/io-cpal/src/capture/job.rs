@@ -2,13 +2,12 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::time::Duration;
 
 use rtrb::Producer;
 use stream_core::{AudioBuffer, Format, StreamError};
 use timeline_core::Seconds;
 
-use crate::clock::Timekeeper;
+use crate::clock::{Timekeeper, frames_in};
 use crate::codec::{BLOCK_FRAME_COUNT, Codec};
 use crate::connection::{Buffer, Job, Timing};
 use crate::negotiate::Agreement;
@@ -20,12 +19,23 @@ pub(super) struct Header {
     pub(super) format: Format,
     pub(super) frame_count: usize,
     pub(super) timestamp: Seconds,
+    /// How much the device lost just before them.
+    pub(super) dropout: Seconds,
+}
+
+/// Frames that were lost.
+#[derive(Debug, Default)]
+pub(super) struct Losses {
+    /// For want of room in the rings.
+    pub(super) dropped: AtomicU64,
+    /// By the device.
+    pub(super) in_dropouts: AtomicU64,
 }
 
 pub(super) struct CaptureJob {
     headers: Producer<Header>,
     samples: Producer<f32>,
-    dropped_frame_count: Arc<AtomicU64>,
+    losses: Arc<Losses>,
     keeper: Timekeeper,
     /// The time of the next frame to come.
     next_time: Seconds,
@@ -43,26 +53,19 @@ impl CaptureJob {
     pub(super) fn new(
         headers: Producer<Header>,
         samples: Producer<f32>,
-        dropped_frame_count: Arc<AtomicU64>,
+        losses: Arc<Losses>,
         keeper: Timekeeper,
     ) -> Self {
-        Self {
-            headers,
-            samples,
-            dropped_frame_count,
-            keeper,
-            next_time: Seconds::ZERO,
-            intake: None,
-        }
+        Self { headers, samples, losses, keeper, next_time: Seconds::ZERO, intake: None }
     }
 }
 
 impl Job for CaptureJob {
-    fn connect(&mut self, agreement: &Agreement) -> Result<(), DeviceError> {
+    fn connect(&mut self, agreement: &Agreement) -> Result<bool, DeviceError> {
         let format = agreement.config.format;
         let block = AudioBuffer::new(format.channel_count(), BLOCK_FRAME_COUNT);
         self.intake = Some(Intake { format, block, codec: Codec::new(agreement) });
-        Ok(())
+        Ok(false)
     }
 
     fn run(&mut self, buffer: &mut Buffer<'_>, timing: Timing) -> Result<(), StreamError> {
@@ -70,7 +73,10 @@ impl Job for CaptureJob {
             return Ok(());
         };
         let (format, frame_size) = (intake.format, intake.codec.frame_size());
-        let length = Duration::from_secs((bytes.len() / frame_size) as u64) / format.rate();
+        let (length, lost_count) = (timing.length, frames_in(timing.dropout, format.rate()));
+        let mut dropout = Seconds::from_frames(lost_count, format.rate());
+        self.next_time += dropout;
+        self.losses.in_dropouts.fetch_add(lost_count.unsigned_abs(), Relaxed);
         // The buffer's last frame cannot have been captured later than now, whatever a host says.
         let delay = timing.delay.max(length);
         self.keeper.observe(timing, self.next_time.to_instant() + delay, length, delay);
@@ -82,12 +88,18 @@ impl Job for CaptureJob {
                 frame_count = ring::write(&mut self.samples, intake.block.slice(..offered));
             }
             if frame_count > 0 {
-                _ = self.headers.push(Header { format, frame_count, timestamp: self.next_time });
+                let timestamp = self.next_time;
+                _ = self.headers.push(Header { format, frame_count, timestamp, dropout });
             }
-            self.dropped_frame_count.fetch_add((offered - frame_count) as u64, Relaxed);
+            dropout = Seconds::ZERO;
+            self.losses.dropped.fetch_add((offered - frame_count) as u64, Relaxed);
             self.next_time += Seconds::from_frames(offered as i64, format.rate());
         }
         Ok(())
+    }
+
+    fn has_drained(&self) -> bool {
+        true
     }
 
     fn disconnect(&mut self) {

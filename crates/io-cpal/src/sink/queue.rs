@@ -118,7 +118,7 @@ impl PipelineStage for Reader {
         self.format
     }
 
-    /// The tape is the only reader, and it consumes every packet whole.
+    /// The replay buffer is the only reader, and it consumes every packet whole.
     fn read(
         &mut self,
         _: &mut MixJobContext,

@@ -1,20 +1,21 @@
 mod backend;
+mod faults;
 
 use std::collections::VecDeque;
 use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 use std::thread;
 use std::time::Duration;
 
-use cpal::ErrorKind;
 use stream_core::{AudioBuffer, Format, SampleEncoding};
 use timeline_core::Instant;
 
+use crate::channels::ChannelOrder;
 use crate::clock::frames_in;
-use crate::codec::{BLOCK_FRAME_COUNT, ChannelOrder, Codec};
-use crate::connection::{Buffer, Link};
+use crate::codec::{BLOCK_FRAME_COUNT, Codec};
+use crate::connection::{Buffer, Link, Timestamps};
 use crate::negotiate::Agreement;
 use crate::{DeviceOptions, Direction};
 
@@ -47,6 +48,8 @@ pub struct FakeDevice(Arc<Shared>);
 struct Shared {
     monotonic_nanos: AtomicI64,
     state: Mutex<State>,
+    /// As on Windows, the device dies with the first thread that calls it.
+    first_apartment: OnceLock<Weak<()>>,
 }
 
 type Signal = Box<dyn Fn(u64, usize) -> f32 + Send>;
@@ -55,7 +58,9 @@ struct State {
     /// Empty while the device is unplugged.
     formats: Vec<Format>,
     encoding: SampleEncoding,
+    host: &'static str,
     order: ChannelOrder,
+    fixed_period: Option<Duration>,
     latency: Duration,
     drift_ppm: f64,
     signal: Signal,
@@ -71,8 +76,15 @@ struct State {
     takes: Vec<(Format, Vec<f32>)>,
 }
 
+impl State {
+    fn true_rate(&self) -> f64 {
+        f64::from(self.rate) * (1.0 + self.drift_ppm * 1e-6)
+    }
+}
+
 struct OpenStream {
     direction: Direction,
+    /// With every channel, in the device's own order.
     agreement: Agreement,
     link: Arc<Link>,
     is_stalled: bool,
@@ -83,11 +95,15 @@ struct OpenStream {
 
 impl FakeDevice {
     /// A device that runs only in `format`, in `f32`, with no latency and no drift.
+    ///
+    /// If no channel of `format` has a position, it is an audio interface with numbered sockets.
     pub fn new(format: Format) -> Self {
         let state = State {
             formats: vec![format],
             encoding: SampleEncoding::F32,
+            host: backend::NAME,
             order: ChannelOrder::Wave,
+            fixed_period: None,
             latency: Duration::ZERO,
             drift_ppm: 0.0,
             signal: Box::new(|_, _| 0.0),
@@ -100,7 +116,8 @@ impl FakeDevice {
             stream: None,
             takes: Vec::new(),
         };
-        Self(Arc::new(Shared { monotonic_nanos: AtomicI64::new(0), state: Mutex::new(state) }))
+        let (monotonic_nanos, first_apartment) = Default::default();
+        Self(Arc::new(Shared { monotonic_nanos, state: Mutex::new(state), first_apartment }))
     }
 
     /// Can also run in `format`.
@@ -121,6 +138,18 @@ impl FakeDevice {
         self.with(|state| state.order = ChannelOrder::Alsa)
     }
 
+    /// Is treated as a device of this host, such as `CoreAudio` or `WASAPI`.
+    #[must_use]
+    pub fn with_host(self, host: &'static str) -> Self {
+        self.with(|state| state.host = host)
+    }
+
+    /// Has only this period, whatever is asked for.
+    #[must_use]
+    pub fn with_period(self, period: Duration) -> Self {
+        self.with(|state| state.fixed_period = Some(period))
+    }
+
     /// Holds this much audio beyond the buffer of a callback.
     #[must_use]
     pub fn with_latency(self, latency: Duration) -> Self {
@@ -139,7 +168,7 @@ impl FakeDevice {
         self.with(|state| state.signal = Box::new(signal))
     }
 
-    /// Runs each data callback inside `guard`, such as a check for allocation.
+    /// Runs each callback inside `guard`, such as a check for allocation.
     #[must_use]
     pub fn with_guard(self, guard: fn(&mut dyn FnMut())) -> Self {
         self.with(|state| state.guard = guard)
@@ -154,20 +183,17 @@ impl FakeDevice {
     /// a working stream. An output first plays what the callback before this one gave it.
     pub fn step(&self, frame_count: usize) {
         let state = &mut *self.state();
+        let true_rate = state.true_rate();
         let working = state.stream.as_mut().filter(|stream| !stream.is_stalled);
         let passing = match &working {
             Some(stream) if stream.direction == Direction::Output => stream.last_frame_count,
             _ => frame_count,
         };
-        let true_rate = f64::from(state.rate) * (1.0 + state.drift_ppm * 1e-6);
-        self.0
-            .monotonic_nanos
-            .fetch_add((passing as f64 * 1e9 / true_rate).round() as i64, Relaxed);
+        self.pass(true_rate, passing);
         let Some(stream) = working else { return };
         let now = self.now();
         let channel_count = stream.agreement.config.format.channel_count();
-        // The samples are kept in the device's own order.
-        let mut codec = Codec::new(&Agreement { order: ChannelOrder::Wave, ..stream.agreement });
+        let mut codec = Codec::new(&stream.agreement);
         let block_size = BLOCK_FRAME_COUNT * codec.frame_size();
         let mut bytes = vec![0x55; frame_count * codec.frame_size()];
         let mut samples = AudioBuffer::new(channel_count, frame_count);
@@ -177,9 +203,9 @@ impl FakeDevice {
                 let held = frames_in(state.latency, state.rate) as usize * channel_count;
                 let played = stream.unheard.drain(..stream.unheard.len().saturating_sub(held));
                 state.takes.last_mut().expect("opening began a take").1.extend(played);
-                (state.guard)(&mut || {
-                    stream.link.on_data(Buffer::Output(&mut bytes), now, state.latency);
-                });
+                let times =
+                    Timestamps { now, delay: state.latency, first_frame: now + state.latency };
+                (state.guard)(&mut || stream.link.on_data(Buffer::Output(&mut bytes), times));
                 for (start, bytes) in starts.zip(bytes.chunks(block_size)) {
                     codec.decode(bytes, samples.slice_mut(start..));
                 }
@@ -198,7 +224,8 @@ impl FakeDevice {
                     codec.encode(samples.slice(start..start + BLOCK_FRAME_COUNT), 0, bytes);
                 }
                 let delay = state.latency + Duration::from_secs(frame_count as u64) / state.rate;
-                (state.guard)(&mut || stream.link.on_data(Buffer::Input(&bytes), now, delay));
+                let times = Timestamps { now, delay, first_frame: now - delay };
+                (state.guard)(&mut || stream.link.on_data(Buffer::Input(&bytes), times));
             }
         }
     }
@@ -231,36 +258,6 @@ impl FakeDevice {
         })
     }
 
-    /// Calls the stream's error callback, if there is a stream. The stream itself goes on.
-    pub fn report(&self, kind: ErrorKind) {
-        let link = self.state().stream.as_ref().map(|stream| Arc::clone(&stream.link));
-        link.inspect(|link| link.on_error(kind.into()));
-    }
-
-    /// Stops the present stream's callbacks without a word. What it holds is never heard.
-    pub fn stall(&self) {
-        self.state().stream.iter_mut().for_each(|stream| stream.is_stalled = true);
-    }
-
-    /// Stalls the stream, reports `kind`, and cannot be found until it is plugged in.
-    pub fn unplug(&self, kind: ErrorKind) {
-        self.state().formats.clear();
-        self.stall();
-        self.report(kind);
-    }
-
-    /// Stalls the stream, and makes opening and closing hang until the device is plugged in.
-    pub fn freeze(&self) {
-        self.state().is_frozen = true;
-        self.stall();
-    }
-
-    /// Lets the device be opened again, in `format` only.
-    pub fn plug_in(&self, format: Format) {
-        let state = &mut *self.state();
-        (state.formats, state.is_frozen) = (vec![format], false);
-    }
-
     /// The time on the device's monotonic clock.
     pub fn now(&self) -> Instant {
         Instant::from_nanos(self.0.monotonic_nanos.load(Relaxed))
@@ -289,6 +286,11 @@ impl FakeDevice {
     /// What the latest output stream has played.
     pub fn heard(&self) -> AudioBuffer {
         self.takes().pop().map(|(_, samples)| samples).unwrap_or_default()
+    }
+
+    fn pass(&self, true_rate: f64, frame_count: usize) {
+        let nanos = (frame_count as f64 * 1e9 / true_rate).round() as i64;
+        self.0.monotonic_nanos.fetch_add(nanos, Relaxed);
     }
 
     fn with(self, change: impl FnOnce(&mut State)) -> Self {

@@ -88,8 +88,9 @@ impl SoundServer {
         command.env("ALSA_CONFIG_PATH", self.directory.join("alsa.conf"));
         command.env("PULSE_CLIENTCONFIG", self.directory.join("client.conf"));
         command.env("PULSE_SERVER", self.address());
-        // Where these are built in, they must find no server either.
-        command.env("JACK_DEFAULT_SERVER", "none").env("JACK_NO_START_SERVER", "1");
+        // JACK's servers are not kept apart by directory, but by name.
+        let name = self.directory.file_name().expect("a temporary directory has a name");
+        command.env("JACK_DEFAULT_SERVER", name).env("JACK_NO_START_SERVER", "1");
         command.env("DBUS_SYSTEM_BUS_ADDRESS", "disabled:").stdin(Stdio::null());
         command
     }
@@ -104,6 +105,12 @@ impl SoundServer {
         let id = self.daemon.as_ref().expect("a running server").0.id();
         let status = Command::new("sh").args(["-c", &format!("kill -STOP {id}")]).status();
         assert!(status.is_ok_and(|status| status.success()), "could not stop the server");
+    }
+
+    /// Suspends `sink`, as the server does for a card that another program wants, or resumes it.
+    pub fn set_suspended(&self, sink: &str, is_suspended: bool) {
+        let state = if is_suspended { "1" } else { "0" };
+        self.pactl(&["suspend-sink", sink, state]).expect("a sink of a running server");
     }
 
     /// Kills the server if it runs, and starts it again with the same sinks.

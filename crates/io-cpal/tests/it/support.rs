@@ -44,7 +44,10 @@ pub(crate) fn play_ramp(options: &DeviceOptions, frame_count: usize) -> Playback
 
 /// The first channel, without the silence at either end.
 pub(crate) fn trimmed(audio: &AudioBuffer) -> &[f32] {
-    let samples = audio.channel(0);
+    without_silence(audio.channel(0))
+}
+
+pub(crate) fn without_silence(samples: &[f32]) -> &[f32] {
     let end = samples.iter().rposition(|&sample| sample != 0.0).map_or(0, |last| last + 1);
     &samples[samples.iter().position(|&sample| sample != 0.0).unwrap_or(0)..end]
 }

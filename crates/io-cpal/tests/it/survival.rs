@@ -155,12 +155,51 @@ fn a_device_that_hangs_can_still_be_given_up_and_stopped() {
 }
 
 #[test]
-fn an_error_storm_is_slowed_down() {
+fn a_storm_of_errors_that_lasts_closes_the_stream_even_before_it_has_a_job() {
     let device = slow_device();
     let _output = io_cpal::Output::open(&device.options()).unwrap();
-    let start = Instant::now();
-    (0..28).for_each(|_| device.report(ErrorKind::BackendError));
-    assert!(start.elapsed() >= millis(100));
+    let storm = || (0..100).for_each(|_| device.report(ErrorKind::BackendError));
+    storm();
+    device.drop_out(43_200);
+    storm();
+    device.step(960);
+    device.drop_out(43_200);
+    storm();
+    assert!(device.is_open(), "neither has lasted a second");
+    device.drop_out(12_000);
+    storm();
+    device.stall();
+    device.run_until(|| !device.is_open());
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn the_error_callback_never_sleeps() {
+    let sleep_count = || {
+        let status = std::fs::read_to_string("/proc/thread-self/status").unwrap();
+        let count = status.lines().find_map(|line| line.strip_prefix("voluntary_ctxt_switches:"));
+        count.unwrap().trim().parse::<u64>().unwrap()
+    };
+    let device = slow_device();
+    let _output = io_cpal::Output::open(&device.options()).unwrap();
+    let before = sleep_count();
+    (0..200).for_each(|_| device.report(ErrorKind::BackendError));
+    // Reading the count may itself wait, as for a page.
+    assert!(sleep_count() - before < 10);
+}
+
+#[test]
+fn nothing_is_lost_with_seconds_of_latency_and_past_the_limit_the_loss_is_counted() {
+    for (seconds, is_whole) in [(2, true), (5, true), (6, false)] {
+        let device = fake(mono(48_000)).with_latency(Duration::from_secs(seconds));
+        let playback = play_ramp(&device.options(), 400_000);
+        (0..350).for_each(|_| device.step(960));
+        device.unplug(ErrorKind::DeviceNotAvailable);
+        device.plug_in(mono(48_000));
+        device.run_during(|| playback.wait()).unwrap();
+        assert_eq!(all_heard(&device) == ramp(400_000), is_whole, "{seconds} s");
+        assert_eq!(playback.handle().xrun_count(), u64::from(!is_whole));
+    }
 }
 
 /// Keeps every `step`th frame: enough of a resampler to show where the audio goes on.

@@ -51,6 +51,38 @@ fn surround_at_a_high_rate_is_passed_through() {
 }
 
 #[test]
+fn a_channel_map_plays_on_those_channels_alone() {
+    let format = Format::new(48_000, ChannelLayout::QUAD).unwrap();
+    let (studio, wav) = (Studio::with(&[("main", format)]), Wav::noise(48_000, 2, 5_000));
+    studio.scratch.write("a.wav", wav.bytes());
+    let [silence, left, right] = [&vec![0.0; 5_000], &wav.channels[0], &wav.channels[1]];
+    let heard = heard(&studio, "main", "--channel-map 4,3 a.wav");
+    assert!(heard.iter().eq([silence, silence, right, left]));
+}
+
+#[cfg(feature = "realtime")]
+#[test]
+fn a_refusal_of_real_time_priority_is_told_once() {
+    let studio = Studio::new();
+    studio.scratch.write("a.wav", Wav::noise(48_000, 2, 48_000).bytes());
+    let limited = |arguments: &str| {
+        let mut command = studio.server.command("prlimit");
+        command.arg("--rtprio=0").args(arguments.split_whitespace());
+        command
+    };
+    // The limit does not bind a process that has the capability.
+    let is_capable = limited("chrt --fifo 1 true").output().unwrap().status.success();
+    let mut command = limited(if is_capable { "setpriv --bounding-set=-sys_nice" } else { "" });
+    command.arg(env!("CARGO_BIN_EXE_frameline"));
+    let mut play = studio.start_as(command, "play --buffer 1 a.wav");
+    assert!(play.child.wait().unwrap().success());
+    assert_eq!(
+        String::from_utf8(play.logs.read("err")).unwrap(),
+        "note: the output was refused real-time priority, so a busy machine may interrupt it\n"
+    );
+}
+
+#[test]
 fn ctrl_c_fades_out() {
     let studio = Studio::new();
     studio.scratch.write("a.wav", Wav::mono(48_000, vec![0.5; 4_800]).bytes());

@@ -38,6 +38,35 @@ fn a_recording_matches_what_was_played_and_ctrl_c_finishes_it() {
 }
 
 #[test]
+fn a_channel_map_records_that_channel_alone() {
+    let (studio, played) = (Studio::new(), Wav::noise(48_000, 2, 10_000));
+    let record = start(&studio, "a.wav", "--channel-map 2");
+    studio.feed("main", &played);
+    assert!(trimmed(finish(&studio, "a.wav", record).samples()) == played.channels[1]);
+}
+
+#[test]
+fn a_suspended_source_is_waited_for_and_its_time_is_kept_with_silence() {
+    let studio = Studio::new();
+    let record = studio.start("record -o a.wav");
+    wait_until(|| frame_count(&studio, "a.wav") > 24_000);
+    studio.server.set_suspended("main", true);
+    let start = Instant::now();
+    record.wait_to_say("the system has suspended the input device");
+    let (before, away) = (frame_count(&studio, "a.wav"), start.elapsed().as_secs_f64());
+    studio.server.set_suspended("main", false);
+    let most = start.elapsed().as_secs_f64();
+    record.wait_to_say("the input device has resumed");
+    wait_until(|| frame_count(&studio, "a.wav") > before + 48_000);
+    record.signal("INT");
+    let said = record.wait().assert_says(0, &["warning: the device lost audio once: "]).stderr;
+    let count = said.split("once: ").nth(1).and_then(|rest| rest.split(' ').next()).unwrap();
+    let silence = count.parse::<f64>().unwrap() / 48_000.0;
+    assert!((away - 0.3..most + 0.5).contains(&silence), "{silence} s for {away} s");
+    assert!(f64::from(frame_count(&studio, "a.wav") - before) / 48_000.0 > silence);
+}
+
+#[test]
 fn output_options_convert_limit_and_plot() {
     let (studio, tone) = (Studio::new(), Wav::tone(48_000, 1_000.0, 24_000));
     let converted = "--rate 16000 --channels 1 --format s24 --block 100 --plot a.svg";

@@ -21,7 +21,7 @@ pub(super) enum Ending {
 
 /// A sink in front of another. Once it has ended that one's stream, it refuses further audio with
 /// [`DeviceError::Stopped`], which stops whatever feeds it.
-pub(super) struct Deck<'a> {
+pub(super) struct StoppableSink<'a> {
     sink: &'a mut dyn Sink,
     handle: &'a SessionHandle,
     format: Format,
@@ -32,7 +32,7 @@ pub(super) struct Deck<'a> {
     has_ended: bool,
 }
 
-impl<'a> Deck<'a> {
+impl<'a> StoppableSink<'a> {
     /// `sink` must already be set to `format`.
     pub(super) fn new(
         sink: &'a mut dyn Sink,
@@ -104,7 +104,7 @@ impl<'a> Deck<'a> {
     }
 }
 
-impl Sink for Deck<'_> {
+impl Sink for StoppableSink<'_> {
     fn query_input(&self, format: Format) -> bool {
         format == self.format
     }
