@@ -287,7 +287,7 @@ impl Bus {
     /// The number of voices and buses on it that have not finished.
     pub fn source_count(&self) -> usize {
         self.shared.strips.tidy();
-        self.inlet.0.with_remote(|remote| remote.source_count())
+        self.inlet.0.source_count()
     }
 }
 

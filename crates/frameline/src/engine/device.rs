@@ -1,9 +1,12 @@
 //! The engine on a sound card or a sound server.
 
+mod suspension;
+
 use std::sync::{PoisonError, RwLock};
 
 use io_cpal::{DeviceError, DeviceHandle, DeviceOptions, Output, Playback};
 
+pub(super) use self::suspension::Suspension;
 use super::driver::Driver;
 use super::{Engine, EngineBuilder, EngineError};
 use crate::adapt::adapt;
@@ -45,16 +48,15 @@ impl EngineBuilder {
         self.start(output.format(), |stream| {
             let playback = output.start(stream).map_err(DeviceError::from)?;
             let handle = playback.handle().clone();
-            Ok((
-                DeviceDriver { handle: handle.clone(), playback: RwLock::new(Some(playback)) },
-                handle,
-            ))
+            let (suspension, playback) = (Suspension::new(handle.clone()), Some(playback).into());
+            Ok((DeviceDriver { handle: handle.clone(), suspension, playback }, handle))
         })
     }
 }
 
 struct DeviceDriver {
     handle: DeviceHandle,
+    suspension: Suspension,
     /// Taken on stopping, so that the device and the tree go even while voices' handles live on.
     playback: RwLock<Option<Playback>>,
 }
@@ -73,8 +75,13 @@ impl Driver for DeviceDriver {
     }
 
     fn wait_for_end(&self) -> Result<(), EngineError> {
+        self.suspension.end();
         let playback = self.playback.read().unwrap_or_else(PoisonError::into_inner);
         Ok(playback.as_ref().ok_or(EngineError::Stopped)?.wait()?)
+    }
+
+    fn suspension(&self) -> Option<&Suspension> {
+        Some(&self.suspension)
     }
 
     fn stop(&self) {

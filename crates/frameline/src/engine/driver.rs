@@ -2,8 +2,8 @@ use std::time::Duration;
 
 use super::EngineError;
 
-/// How often a thread that waits for the audio thread looks again. That thread cannot wake it,
-/// since waking is a system call that may lock.
+/// How often a thread that waits for the audio thread looks again. Any number may wait, so that
+/// thread could not wake them without a lock.
 pub(super) const POLL_INTERVAL: Duration = Duration::from_millis(2);
 
 /// The control side of whatever reads the engine's tree.
@@ -19,6 +19,12 @@ pub(super) trait Driver: Send + Sync {
 
     /// Waits until the tree has ended, and its last frame has been heard.
     fn wait_for_end(&self) -> Result<(), EngineError>;
+
+    /// What suspends the output, if it is a device.
+    #[cfg(feature = "device")]
+    fn suspension(&self) -> Option<&super::device::Suspension> {
+        None
+    }
 
     /// Stops reading the tree.
     fn stop(&self);

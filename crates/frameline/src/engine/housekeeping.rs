@@ -1,47 +1,69 @@
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::thread::{self, Thread};
+use std::time::Duration;
 
 use stages::mixer::ClipCache;
 
 use super::EngineError;
 use super::strip::Strips;
 
+/// More work for each time that the housekeeper wakes. It tells how soon it has to run again.
+type Chore = Box<dyn Fn() -> Option<Duration> + Send + Sync>;
+
 /// The thread that frees what the audio thread is done with, and fills the clip cache. It sleeps
-/// until there is work, and ends when this is dropped.
-pub(super) struct Housekeeper {
-    thread: Thread,
-    is_dismissed: Arc<AtomicBool>,
+/// until it is woken, and ends when this is dropped.
+pub(super) struct Housekeeper(Arc<Wakeup>);
+
+/// How the rest of the engine reaches the housekeeper.
+#[derive(Default)]
+pub(super) struct Wakeup {
+    pub(super) thread: OnceLock<Thread>,
+    pub(super) chore: OnceLock<Chore>,
+    /// Whether a command has been sent since the chore last cleared this.
+    pub(super) has_command: AtomicBool,
+    is_dismissed: AtomicBool,
+}
+
+impl Wakeup {
+    pub(super) fn wake(&self) {
+        self.thread.get().inspect(|thread| thread.unpark());
+    }
+
+    /// To be called for all that is sent to the audio thread, since that may be suspended.
+    pub(super) fn note_command(&self) {
+        if !self.has_command.swap(true, Ordering::AcqRel) {
+            self.wake();
+        }
+    }
 }
 
 impl Housekeeper {
     /// Only mixers that are registered from now on wake it.
     pub(super) fn start(strips: &Arc<Strips>, clips: &ClipCache) -> Result<Self, EngineError> {
-        let is_dismissed = Arc::new(AtomicBool::new(false));
-        let work = {
-            let (strips, clips, is_dismissed) =
-                (strips.clone(), clips.clone(), is_dismissed.clone());
-            move || {
-                while !is_dismissed.load(Ordering::Acquire) {
-                    strips.tidy();
-                    if !clips.fill() {
-                        thread::park();
-                    }
-                }
+        let (wakeup, strips, cache) = (strips.wakeup.clone(), strips.clone(), clips.clone());
+        let work = move || {
+            while !strips.wakeup.is_dismissed.load(Ordering::Acquire) {
                 strips.tidy();
+                match strips.wakeup.chore.get().and_then(|chore| chore()) {
+                    _ if cache.fill() => {}
+                    Some(timeout) => thread::park_timeout(timeout),
+                    None => thread::park(),
+                }
             }
+            strips.tidy();
         };
         let builder = thread::Builder::new().name("frameline housekeeping".into());
-        let thread = builder.spawn(work).map_err(EngineError::Thread)?.thread().clone();
-        clips.wake(thread.clone());
-        strips.housekeeper.get_or_init(|| thread.clone());
-        Ok(Self { thread, is_dismissed })
+        let thread = builder.spawn(work).map_err(EngineError::Thread)?;
+        clips.wake(thread.thread().clone());
+        wakeup.thread.get_or_init(|| thread.thread().clone());
+        Ok(Self(wakeup))
     }
 }
 
 impl Drop for Housekeeper {
     fn drop(&mut self) {
-        self.is_dismissed.store(true, Ordering::Release);
-        self.thread.unpark();
+        self.0.is_dismissed.store(true, Ordering::Release);
+        self.0.wake();
     }
 }

@@ -38,6 +38,8 @@ pub struct Stats {
 #[derive(Default)]
 pub(super) struct Counters {
     mixed_frame: AtomicI64,
+    /// Where the last packet of the mix ended.
+    sound_end_frame: AtomicI64,
     /// Where the whole mix ended, once `has_ended`.
     end_frame: AtomicI64,
     has_ended: AtomicBool,
@@ -51,6 +53,11 @@ pub(super) struct Counters {
 impl Counters {
     pub(super) fn mixed_frame(&self) -> i64 {
         self.mixed_frame.load(Relaxed)
+    }
+
+    #[cfg(feature = "device")]
+    pub(super) fn sound_end_frame(&self) -> i64 {
+        self.sound_end_frame.load(Relaxed)
     }
 
     pub(super) fn end_frame(&self) -> Option<i64> {
@@ -113,6 +120,9 @@ impl PipelineStage for Root {
             self.clocks.take_snapshots(ctx);
         }
         let packet = self.mix.read(ctx, request.start, request.frame_count)?;
+        if let Some(packet) = &packet {
+            self.counters.sound_end_frame.store(packet.end().ceil(), Relaxed);
+        }
         Ok(packet.map(|packet| packet.forward()))
     }
 

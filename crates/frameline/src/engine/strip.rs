@@ -4,7 +4,6 @@ use std::collections::HashMap;
 use std::iter;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
-use std::thread::Thread;
 
 use stages::mixer::{
     Change, MixerError, MixerRemote, SourceHandle, SourceOptions, SourceState, VoiceEffects, When,
@@ -16,6 +15,7 @@ use timeline_core::Seconds;
 use super::AudioFile;
 use super::clocks::ClockLease;
 use super::ending::Kind;
+use super::housekeeping::Wakeup;
 use super::{EngineError, lock};
 
 /// A mixer's remote, with a record of each source that has not come back.
@@ -23,6 +23,7 @@ pub(super) struct Strip {
     books: Mutex<Books>,
     /// Where the mixer is itself a source, unless it is the top of the tree.
     seat: Option<Seat>,
+    wakeup: Arc<Wakeup>,
 }
 
 struct Books {
@@ -58,14 +59,15 @@ pub(super) struct Seat {
 pub(super) struct Strips {
     list: Mutex<Vec<Arc<Strip>>>,
     is_closed: AtomicBool,
-    pub(super) housekeeper: OnceLock<Thread>,
+    pub(super) wakeup: Arc<Wakeup>,
 }
 
 impl Strips {
     pub(super) fn register(&self, remote: MixerRemote, seat: Option<Seat>) -> Arc<Strip> {
-        let remote = self.housekeeper.get().cloned().into_iter().fold(remote, MixerRemote::waking);
+        let remote =
+            self.wakeup.thread.get().cloned().into_iter().fold(remote, MixerRemote::waking);
         let books = Mutex::new(Books { remote, tenants: HashMap::new() });
-        let strip = Arc::new(Strip { books, seat });
+        let strip = Arc::new(Strip { books, seat, wakeup: self.wakeup.clone() });
         lock(&self.list).push(strip.clone());
         // A bus may have joined its parent just before the rest were closed.
         if self.is_closed.load(Ordering::Acquire) {
@@ -89,12 +91,19 @@ impl Strips {
         lock(&self.list).iter().for_each(|strip| strip.close());
     }
 
+    /// Whether any source is not a bus. Each strip but the top one is a source of another.
+    #[cfg(feature = "device")]
+    pub(super) fn has_voices(&self) -> bool {
+        let strips = lock(&self.list).clone();
+        strips.iter().map(|strip| strip.source_count()).sum::<usize>() >= strips.len()
+    }
+
     /// Frees all that has finished.
     pub(super) fn tidy(&self) {
         // Freeing runs users' destructors, which may use the engine, so no lock is held over it.
         let strips = lock(&self.list).clone();
         for strip in strips {
-            let is_gone = strip.with_remote(|remote| remote.is_disconnected());
+            let is_gone = lock(&strip.books).remote.is_disconnected();
             strip.free_finished();
             if is_gone {
                 let _tenants = std::mem::take(&mut lock(&strip.books).tenants);
@@ -119,11 +128,18 @@ impl Strip {
         };
         let ending = Arc::default();
         books.tenants.insert(source.id(), (Arc::clone(&ending), belongings, source.clone()));
+        self.wakeup.note_command();
         Ok(Seat { strip: self.clone(), source, ending })
     }
 
     pub(super) fn with_remote<R>(&self, work: impl FnOnce(&mut MixerRemote) -> R) -> R {
-        work(&mut lock(&self.books).remote)
+        let result = work(&mut lock(&self.books).remote);
+        self.wakeup.note_command();
+        result
+    }
+
+    pub(super) fn source_count(&self) -> usize {
+        lock(&self.books).remote.source_count()
     }
 
     pub(super) fn close(&self) {

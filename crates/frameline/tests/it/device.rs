@@ -1,5 +1,7 @@
 //! The engine on a device.
 
+mod suspension;
+
 use std::time::Duration;
 
 use assert_no_alloc::{assert_no_alloc, violation_count};

@@ -172,7 +172,7 @@ impl Pass<'_> {
         simd: S,
         tile_sum: &T,
         sources: [&[f32]; N],
-        dests: [&mut [f32]; N],
+        mut dests: [&mut [f32]; N],
     ) {
         let table = &*self.periodic.table;
         let Self { mut origin, first_tile: mut tile, first_lanes, .. } = *self;
@@ -183,12 +183,8 @@ impl Pass<'_> {
             let taps =
                 sources.map(|source| &source[first..].as_chunks().0[..table.rows_per_tile()]);
             let totals = tile_sum.sum(simd, table, tile, taps);
-            for channel in 0..N {
-                store(
-                    totals[channel],
-                    made as isize - first_lanes[channel] as isize,
-                    dests[channel],
-                );
+            for (channel, dest) in dests.iter_mut().enumerate() {
+                store(totals[channel], made as isize - first_lanes[channel] as isize, dest);
             }
             (made, tile) = (made + TILE_FRAMES, tile + 1);
             if tile == table.tile_count() {
