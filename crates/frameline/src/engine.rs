@@ -11,6 +11,7 @@
 mod audio_file;
 mod builder;
 mod bus;
+mod bus_state;
 mod clocks;
 mod controls;
 #[cfg(feature = "device")]
@@ -23,7 +24,6 @@ mod mix_thread;
 mod renderer;
 mod root;
 mod sound;
-mod strip;
 mod voice;
 
 use std::fmt;
@@ -42,7 +42,8 @@ use timeline_core::Seconds;
 pub use self::audio_file::AudioFile;
 pub use self::builder::EngineBuilder;
 pub use self::bus::{Bus, BusOptions};
-use self::clocks::ClockDesk;
+use self::bus_state::BusList;
+use self::clocks::ClockController;
 use self::driver::Driver;
 pub use self::error::EngineError;
 use self::housekeeping::Housekeeper;
@@ -51,7 +52,6 @@ pub use self::renderer::Renderer;
 use self::root::Counters;
 pub use self::root::Stats;
 pub use self::sound::Sound;
-use self::strip::Strips;
 pub use self::voice::Voice;
 
 /// Mixes voices on an audio thread, for a device, a sink or your own callback.
@@ -80,8 +80,8 @@ struct Shared {
     is_offline: bool,
     driver: Box<dyn Driver>,
     counters: Arc<Counters>,
-    clocks: Arc<ClockDesk>,
-    strips: Arc<Strips>,
+    clocks: Arc<ClockController>,
+    buses: Arc<BusList>,
 }
 
 impl Shared {

@@ -45,7 +45,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let settings = PlayerSettings::new().reversed(true).loops(Loops::Times(2));
     let mut player = Player::new(Bell { frequency: 440.0 }, &settings)?;
     player.append(Bell { frequency: 660.0 })?;
-    let frame_count = player.frame_count().ok_or("the programme has no end")?;
+    let frame_count = player.frame_count().ok_or("the play_order has no end")?;
 
     let (mut stream, mut ctx) = (ReadableStream::new(player), MixJobContext::new());
     let mut block = AudioBuffer::new(1, 2_400);

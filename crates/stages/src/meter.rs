@@ -47,7 +47,7 @@ struct Sum {
 
 /// The levels that a [`Meter`] found in its last whole window of 50 ms.
 ///
-/// They fall to silence when its stream is paused, stopped, reset or dropped.
+/// They fall to silence when its stream is [held](ReadableStream::idle) or reset.
 #[derive(Clone, Debug)]
 pub struct Levels(Arc<[AtomicU64]>, Arc<AtomicU32>);
 
@@ -241,11 +241,5 @@ impl PipelineStage for Meter {
 
     fn is_random_access(&self) -> bool {
         self.source.is_random_access()
-    }
-}
-
-impl Drop for Meter {
-    fn drop(&mut self) {
-        self.levels.silence();
     }
 }

@@ -35,10 +35,10 @@ mod controller;
 mod course;
 mod drift;
 mod error;
+mod groups;
 mod handle;
 mod job;
 mod options;
-mod pools;
 mod remote;
 mod schedule;
 mod speed;
@@ -61,10 +61,10 @@ pub use self::control::GainControl;
 use self::controller::Controller;
 pub use self::drift::DriftStatus;
 pub use self::error::{AddError, MixerError};
+use self::groups::Groups;
 pub use self::handle::{FinishedSource, SourceHandle, SourceState};
 use self::job::MixerInfo;
 pub use self::options::SourceOptions;
-use self::pools::Pools;
 use self::remote::Link;
 pub use self::remote::{Capacity, MixerRemote};
 use self::schedule::Schedule;
@@ -95,7 +95,7 @@ pub struct Mixer {
     schedule: Schedule,
     bus: Bus,
     scratch: Scratch,
-    pools: Pools,
+    groups: Groups,
     window: Vec<f32>,
     /// The first frame that has been neither mixed nor skipped. `None` before the first read, and
     /// after a reset.
@@ -135,7 +135,7 @@ impl Mixer {
             bus: Bus::new(controller.format()),
             scratch: Scratch::new(),
             window: vec![0.0; StreamSampler::SHARED_WINDOW_SAMPLE_COUNT],
-            pools: Pools::new(controller.format()),
+            groups: Groups::new(controller.format()),
             controller,
             cursor: None,
             reset_frame: None,

@@ -4,8 +4,8 @@
 mod error;
 mod look_ahead;
 mod part;
+mod play_order;
 mod prefetch;
-mod programme;
 mod queue;
 mod resource;
 mod settings;
@@ -23,8 +23,8 @@ use timeline_core::{Fixed, Seconds, Timeline, TimelineRate};
 pub use self::error::{PlayerError, QueueError};
 use self::look_ahead::LookAhead;
 use self::part::{Part, Run};
+use self::play_order::{Place, PlayOrder};
 pub use self::prefetch::Pinner;
-use self::programme::{Place, Programme};
 pub use self::queue::PlayerQueue;
 use self::queue::QueueReceiver;
 pub(crate) use self::resource::Planar;
@@ -33,12 +33,12 @@ pub use self::settings::{Loops, PlayerSettings};
 
 /// A producer that plays resources, from memory or from a disk.
 ///
-/// It lays its *programme* on frames 0, 1, 2 and so on, at the resource's own rate, and can serve
+/// It lays its *play order* on frames 0, 1, 2 and so on, at the resource's own rate, and can serve
 /// any of them after a reset. Speed, pause and seek belong to the mixer that reads it.
 ///
 /// ```text
 /// resource    . . [ intro | loop | outro ) . .
-/// programme   0   intro, loop, loop, ... outro, then each queued resource
+/// play order  0   intro, loop, loop, ... outro, then each queued resource
 /// ```
 ///
 /// If a streamed resource misses, the player fades out over 5 ms, keeps its place in time, and
@@ -62,11 +62,11 @@ pub use self::settings::{Loops, PlayerSettings};
 /// ```
 pub struct Player {
     /// The resource that the last packet was lent from, and the packet's first frame in it. The
-    /// programme holds the resource too, so letting go of this never frees it.
+    /// play order holds the resource too, so letting go of this never frees it.
     lent: Option<(Arc<Planar>, usize)>,
     format: Format,
     tags: PacketTags,
-    programme: Programme,
+    play_order: PlayOrder,
     behavior: PlayheadBehavior,
     /// Whether every resource is planar `f32` in memory, and so can be lent and never misses.
     all_planar: bool,
@@ -95,56 +95,56 @@ impl Player {
             format,
             tags: PacketTags::with_usage(settings.usage),
             all_planar,
-            programme: Programme::new(Part::new(resource, settings)?, settings)?,
+            play_order: PlayOrder::new(Part::new(resource, settings)?, settings)?,
             behavior: PlayheadBehavior::default(),
             look_ahead: LookAhead::new(format, !all_planar),
             queue: None,
             current_part: 0,
         };
-        player.programme.announce(0, player.behavior);
-        player.programme.prefetch(0, player.behavior);
+        player.play_order.announce(0, player.behavior);
+        player.play_order.prefetch(0, player.behavior);
         Ok(player)
     }
 
-    /// Adds all of `resource` to the end of the programme, with no gap. This allocates: to add to a
+    /// Adds all of `resource` to the end of the play order, with no gap. This allocates: to add to a
     /// player that is playing, use its [`queue`](Self::queue).
     ///
     /// # Errors
-    /// If the resource has another format, or the programme loops for ever.
+    /// If the resource has another format, or the play order loops for ever.
     pub fn append(&mut self, resource: impl Into<SharedResource>) -> Result<(), PlayerError> {
         let part = Part::whole(resource.into(), self.format)?;
         let is_planar = part.resource.as_planar().is_some();
-        self.programme.append(part)?;
+        self.play_order.append(part)?;
         if !is_planar {
             self.all_planar = false;
             self.look_ahead.allow_for_misses(self.format);
         }
-        self.programme.announce(self.current_part, self.behavior);
+        self.play_order.announce(self.current_part, self.behavior);
         Ok(())
     }
 
     /// Makes the handle that adds resources while the player plays. Up to `capacity` of them can be
     /// waiting or playing at once.
     ///
-    /// While the handle lives the programme has no known end: if it runs out, the player is silent
+    /// While the handle lives the play order has no known end: if it runs out, the player is silent
     /// until more comes. Drop the handle to let it end.
     ///
     /// # Errors
-    /// If the programme loops for ever, the player has a queue already, or `capacity` is not from
+    /// If the play order loops for ever, the player has a queue already, or `capacity` is not from
     /// 1 to 65,536.
     pub fn queue(&mut self, capacity: usize) -> Result<PlayerQueue, PlayerError> {
         if self.queue.is_some() {
             return Err(PlayerError::QueueExists);
         }
-        let (handle, receiver) = queue::open(&mut self.programme, self.format, capacity)?;
+        let (handle, receiver) = queue::open(&mut self.play_order, self.format, capacity)?;
         (self.queue, self.all_planar) = (Some(receiver), false);
         self.look_ahead.allow_for_misses(self.format);
         Ok(handle)
     }
 
-    /// The length of the programme, or `None` if it loops for ever or its queue is open.
+    /// The length of the play order, or `None` if it loops for ever or its queue is open.
     pub fn frame_count(&self) -> Option<u64> {
-        self.programme.frame_count()
+        self.play_order.frame_count()
     }
 
     /// The speed at which this stream has the resource's true pitch.
@@ -152,7 +152,7 @@ impl Player {
     /// A format's rate is whole, so this is 1 unless the resource's rate is not. For 22,254.5 Hz
     /// the format says 22,255 Hz, and this is 44,509 / 44,510.
     pub fn natural_speed(&self) -> TimelineRate {
-        let exact = self.programme.part(0).and_then(|part| part.resource.info().sample_rate);
+        let exact = self.play_order.part(0).and_then(|part| part.resource.info().sample_rate);
         if exact.is_none_or(|exact| exact == f64::from(self.format.rate())) {
             return TimelineRate::ONE;
         }
@@ -161,17 +161,17 @@ impl Player {
         ratio.map_or(TimelineRate::ONE, |(exact, per_whole)| exact.saturating_mul(per_whole))
     }
 
-    /// A handle with which any thread can keep places of the programme ready for a seek.
+    /// A handle with which any thread can keep places of the play order ready for a seek.
     pub fn pinner(&self) -> Pinner {
-        Pinner::new(self.programme.clone())
+        Pinner::new(self.play_order.clone())
     }
 
     /// Lends `run` straight from its resource, unless it needs work or is too short to be worth a
     /// packet of its own.
     fn lend(&mut self, frame: i64, run: &Run, wanted: usize) -> Option<usize> {
         let (planar, first, frame_count) = self.lendable(frame, run)?;
-        let ends_programme = Some(frame as u64 + frame_count) == self.frame_count();
-        if frame_count < wanted as u64 && !ends_programme {
+        let ends_play_order = Some(frame as u64 + frame_count) == self.frame_count();
+        if frame_count < wanted as u64 && !ends_play_order {
             return None;
         }
         self.lent = Some((Arc::clone(planar), first));
@@ -184,8 +184,8 @@ impl Player {
         if !self.all_planar || run.descending || self.behavior.is_playing_backwards {
             return None;
         }
-        let planar = self.programme.part(run.part)?.resource.as_planar()?;
-        let frame_count = run.frame_count.min(self.programme.unfaded_from(frame));
+        let planar = self.play_order.part(run.part)?.resource.as_planar()?;
+        let frame_count = run.frame_count.min(self.play_order.unfaded_from(frame));
         Some((planar, usize::try_from(run.first_frame).ok()?, frame_count))
     }
 }
@@ -207,31 +207,31 @@ impl PipelineStage for Player {
         let backwards = self.behavior.is_playing_backwards;
         let (mut frame, end) = (request.start.floor(), request.end().floor());
         if let Some(queue) = &mut self.queue
-            && queue.receive(&mut self.programme, if backwards { -frame } else { frame })
+            && queue.receive(&mut self.play_order, if backwards { -frame } else { frame })
         {
             self.current_part = usize::MAX;
         }
         let run = loop {
-            match self.programme.locate(frame, backwards) {
+            match self.play_order.locate(frame, backwards) {
                 Place::Audio(run) => break run,
                 Place::Silence(count) if count < end.abs_diff(frame) => frame += count as i64,
                 Place::Silence(_) | Place::End => {
-                    self.programme.mark_given(end, backwards);
+                    self.play_order.mark_given(end, backwards);
                     return Ok(None);
                 }
             }
         };
         if self.current_part != run.part {
             self.current_part = run.part;
-            self.programme.announce(run.part, self.behavior);
+            self.play_order.announce(run.part, self.behavior);
         }
         let wanted = end.abs_diff(frame).min(self.look_ahead.max_frame_count as u64) as usize;
         let frame_count = self.lend(frame, &run, wanted).unwrap_or_else(|| {
             self.lent = None;
             let may_miss = !self.all_planar;
-            self.look_ahead.render(ctx, &self.programme, frame, wanted, backwards, may_miss)
+            self.look_ahead.render(ctx, &self.play_order, frame, wanted, backwards, may_miss)
         });
-        self.programme.mark_given(frame.saturating_add_unsigned(frame_count as u64), backwards);
+        self.play_order.mark_given(frame.saturating_add_unsigned(frame_count as u64), backwards);
         Ok(Some(Produced::cached(frame, frame_count).with_tags(self.tags)))
     }
 
@@ -249,7 +249,7 @@ impl PipelineStage for Player {
         if let Some(queue) = &self.queue
             && !self.behavior.is_playing_backwards
         {
-            queue.report_progress(&self.programme, frame.floor().max(0) as u64);
+            queue.report_progress(&self.play_order, frame.floor().max(0) as u64);
         }
     }
 
@@ -261,7 +261,7 @@ impl PipelineStage for Player {
         if !self.all_planar || frames.is_empty() {
             return self.all_planar.then_some(self.tags);
         }
-        let Place::Audio(run) = self.programme.locate(frames.start, false) else { return None };
+        let Place::Audio(run) = self.play_order.locate(frames.start, false) else { return None };
         let (planar, first, frame_count) = self.lendable(frames.start, &run)?;
         let wanted = Some(frames.end.abs_diff(frames.start)).filter(|&it| it <= frame_count)?;
         for (index, channel) in channels.iter_mut().enumerate() {
@@ -273,13 +273,13 @@ impl PipelineStage for Player {
     fn set_backwards(&mut self, backwards: bool) -> bool {
         if self.behavior.is_playing_backwards != backwards {
             self.behavior.is_playing_backwards = backwards;
-            self.programme.announce(self.current_part, self.behavior);
+            self.play_order.announce(self.current_part, self.behavior);
         }
         true
     }
 
     fn prefetch(&mut self, place: Seconds) {
-        self.programme.prefetch(place.to_frames(self.format.rate()).floor().max(0), self.behavior);
+        self.play_order.prefetch(place.to_frames(self.format.rate()).floor().max(0), self.behavior);
     }
 
     fn needs_timeline(&self) -> bool {
@@ -292,10 +292,10 @@ impl PipelineStage for Player {
         match &self.lent {
             Some((planar, _)) => Region::of(&**planar).prefetch(),
             None if self.all_planar => {
-                self.programme.part(0).into_iter().for_each(|it| Region::of(it).prefetch());
+                self.play_order.part(0).into_iter().for_each(|it| Region::of(it).prefetch());
             }
             None => {
-                self.programme.part(0).into_iter().for_each(|it| Region::of(it).prefetch());
+                self.play_order.part(0).into_iter().for_each(|it| Region::of(it).prefetch());
                 self.look_ahead.in_use().channels().for_each(|it| Region::of(it).prefetch());
             }
         }
@@ -310,7 +310,7 @@ impl PipelineStage for Player {
         let speed = timeline.frames_per_second().to_f64() / f64::from(self.format.rate());
         if self.behavior.playback_speed != speed {
             self.behavior.playback_speed = speed;
-            self.programme.announce(self.current_part, self.behavior);
+            self.play_order.announce(self.current_part, self.behavior);
         }
     }
 

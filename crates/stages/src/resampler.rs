@@ -24,25 +24,25 @@
 mod cache;
 mod cursor;
 mod filter;
+mod filter_bank;
 mod fixed_ratio;
 mod frames;
-mod half_band;
+mod half_band_decimator;
 mod interpolated;
 mod kernel;
-mod ladder;
 mod low_pass;
 mod method;
 #[cfg(feature = "mixer")]
 mod oversampled;
 #[cfg(feature = "mixer")]
 mod path;
-mod periodic;
 #[cfg(feature = "mixer")]
 mod playhead;
-#[cfg(feature = "mixer")]
-mod pool;
+mod polyphase;
 mod quality;
 mod sampler;
+#[cfg(feature = "mixer")]
+mod shared;
 mod slice;
 mod stage;
 mod stream_sampler;
@@ -60,9 +60,9 @@ pub use filter::Resampler;
 pub(crate) use frames::Frames;
 #[cfg(feature = "mixer")]
 pub(crate) use method::Filters;
-#[cfg(feature = "mixer")]
-pub(crate) use pool::{Pool, Share};
 pub use quality::{Quality, look_ahead};
+#[cfg(feature = "mixer")]
+pub(crate) use shared::{Share, SharedResampler};
 pub use slice::{resample, resample_planar};
 pub use stage::ResamplingStage;
 pub(crate) use stream_sampler::StreamSampler;

@@ -12,6 +12,11 @@ pub(super) struct Corrected {
 /// Each has to fail, so that the list holds nothing stale.
 pub(super) const CORRECTED: &[Corrected] = &[
     Corrected {
+        package: "frameline",
+        test: "engine::endings::a_voice_on_a_paused_bus_does_not_move_when_an_outer_bus_resumes",
+        reason: "it hears 5 ms of a bus that was paused before its first frame",
+    },
+    Corrected {
         package: "io-file",
         test: "compressed::a_change_of_format_ends_the_audio_with_a_warning",
         reason: "it stops where a joined file changes format, and the rest is now converted",

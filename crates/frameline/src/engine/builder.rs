@@ -5,10 +5,10 @@ use stages::mixer::{Capacity, ClipCache, Mixer};
 use stages::resampler::Quality;
 use stream_core::{Format, ReadableStream, Sink};
 
+use super::bus_state::{BusList, VoiceResources};
 use super::driver::Driver;
 use super::housekeeping::Housekeeper;
 use super::root::{Counters, Root};
-use super::strip::{Belongings, Strips};
 use super::{Bus, BusOptions, Engine, EngineError, MixThread, Renderer, Shared, clocks};
 
 const DEFAULT_CACHE_BUDGET: usize = 256 << 20;
@@ -90,16 +90,17 @@ impl EngineBuilder {
         drive: impl FnOnce(ReadableStream) -> Result<(D, T), EngineError>,
     ) -> Result<(Engine, T), EngineError> {
         let Self { master, capacity, quality, cache_budget, is_offline } = self;
-        let (master, strips) =
-            (master.build(format, capacity, false)?, Arc::new(Strips::default()));
+        let (master, buses) =
+            (master.build(format, capacity, false)?, Arc::new(BusList::default()));
         let clips = ClipCache::new(cache_budget.unwrap_or(DEFAULT_CACHE_BUDGET));
-        let _housekeeper = Housekeeper::start(&strips, &clips)?;
+        let _housekeeper = Housekeeper::start(&buses, &clips)?;
 
         // The master gets its gain, pause and stop as any bus does: by being a mixer's source.
         let (fader, remote) = Mixer::with_remote(format, capacity.sources(1));
-        let fader_strip = strips.register(remote, None);
-        let seat = fader_strip.add(master.stream, (master.options, None), Belongings::default())?;
-        fader_strip.close();
+        let fader_state = buses.register(remote, None);
+        let record =
+            fader_state.add(master.stream, (master.options, None), VoiceResources::default())?;
+        fader_state.close();
 
         let ((clocks, job_clocks), counters) = (clocks::connect(), Arc::new(Counters::default()));
         let (meter, levels) = Meter::new(fader);
@@ -115,10 +116,10 @@ impl EngineBuilder {
             driver,
             counters,
             clocks,
-            strips,
+            buses,
         };
         let shared = Arc::new(shared);
-        let master = Bus::new(shared.clone(), seat, master.remote, master.levels, master.lead);
+        let master = Bus::new(shared.clone(), record, master.remote, master.levels, master.lead);
         Ok((Engine { shared, master, levels, _housekeeper }, extra))
     }
 }

@@ -15,9 +15,9 @@ use stream_core::{
 };
 use timeline_core::Seconds;
 
+use super::bus_state::{BusState, SourceRecord, VoiceResources};
 use super::controls::fader_controls;
 use super::ending::LastHandle;
-use super::strip::{Belongings, Seat, Strip};
 use super::{EngineError, Shared, Sound, Voice};
 
 /// How a [`Bus`] begins.
@@ -25,7 +25,7 @@ use super::{EngineError, Shared, Sound, Voice};
 #[must_use]
 pub struct BusOptions {
     effects: Effects,
-    edge: SourceOptions,
+    fader: SourceOptions,
 }
 
 /// Filters in the order in which audio goes through them.
@@ -71,17 +71,17 @@ impl BusOptions {
 
     /// Sets the gain.
     pub fn gain(self, gain: Decibels) -> Self {
-        Self { edge: self.edge.gain(gain), ..self }
+        Self { fader: self.fader.gain(gain), ..self }
     }
 
     /// Sets the balance, from -1 (left) to 1 (right).
     pub fn pan(self, pan: f32) -> Self {
-        Self { edge: self.edge.pan(pan), ..self }
+        Self { fader: self.fader.pan(pan), ..self }
     }
 
     /// Also applies a gain control of the parent bus.
     pub fn gain_control(self, control: &GainControl) -> Self {
-        Self { edge: self.edge.gain_control(control), ..self }
+        Self { fader: self.fader.gain_control(control), ..self }
     }
 
     pub(super) fn build(
@@ -103,14 +103,14 @@ impl BusOptions {
             .sum();
         let (meter, levels) = Meter::new(stream);
         // A bus is never resampled, and this quality alone needs no look-ahead in case it might be.
-        let options = self.edge.quality(Quality::SampleAndHold);
+        let options = self.fader.quality(Quality::SampleAndHold);
         Ok(Submix { stream: meter.into(), options, remote, levels, lead })
     }
 }
 
 impl fmt::Debug for BusOptions {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("BusOptions").field("edge", &self.edge).finish_non_exhaustive()
+        f.debug_struct("BusOptions").field("fader", &self.fader).finish_non_exhaustive()
     }
 }
 
@@ -121,8 +121,8 @@ impl fmt::Debug for BusOptions {
 #[derive(Clone)]
 pub struct Bus {
     shared: Arc<Shared>,
-    seat: Seat,
-    inlet: Arc<Inlet>,
+    record: SourceRecord,
+    input: Arc<OpenInput>,
     levels: Levels,
     /// How many frames ahead of the engine's output it is mixed.
     lead: i64,
@@ -130,9 +130,9 @@ pub struct Bus {
 }
 
 /// Keeps a bus open for more voices.
-struct Inlet(Arc<Strip>);
+struct OpenInput(Arc<BusState>);
 
-impl Drop for Inlet {
+impl Drop for OpenInput {
     fn drop(&mut self) {
         self.0.close();
     }
@@ -143,14 +143,14 @@ fader_controls!(Bus);
 impl Bus {
     pub(super) fn new(
         shared: Arc<Shared>,
-        seat: Seat,
+        record: SourceRecord,
         remote: MixerRemote,
         levels: Levels,
         lead: i64,
     ) -> Self {
         shared.max_lead.fetch_max(lead, Ordering::Relaxed);
-        let inlet = Arc::new(Inlet(shared.strips.register(remote, Some(seat.clone()))));
-        Self { last_handle: Some(LastHandle::of(&seat)), shared, seat, inlet, levels, lead }
+        let input = Arc::new(OpenInput(shared.buses.register(remote, Some(record.clone()))));
+        Self { last_handle: Some(LastHandle::of(&record)), shared, record, input, levels, lead }
     }
 
     /// Finds out whether the bus has failed. It has then stopped, with all that was on it.
@@ -158,10 +158,10 @@ impl Bus {
     /// # Errors
     /// If one of its effects, or of a bus that it leads to, has failed, panicked or given NaN.
     pub fn check(&self) -> Result<(), EngineError> {
-        if self.seat.state() == SourceState::Finished {
-            self.shared.strips.tidy();
+        if self.record.state() == SourceState::Finished {
+            self.shared.buses.tidy();
         }
-        let error = self.seat.ending().and_then(|ending| ending.error.clone());
+        let error = self.record.ending().and_then(|ending| ending.error.clone());
         error.map_or(Ok(()), |error| Err(EngineError::Failed(error)))
     }
 
@@ -203,16 +203,16 @@ impl Bus {
     ) -> Result<Voice, EngineError> {
         self.check().and_then(|()| self.shared.driver.check())?;
         let built = sound.build(&self.shared, set_up)?;
-        let seat = self.inlet.0.add(
+        let record = self.input.0.add(
             built.stream,
             (built.options, built.voice_effects),
-            built.belongings,
+            built.resources,
         )?;
         Ok(Voice {
-            _last_handle: LastHandle::of(&seat),
+            _last_handle: LastHandle::of(&record),
             shared: self.shared.clone(),
-            seat,
-            programme: built.programme.map(Arc::new),
+            record,
+            clip: built.clip.map(Arc::new),
         })
     }
 
@@ -225,11 +225,11 @@ impl Bus {
         self.check().and_then(|()| self.shared.driver.check())?;
         let is_under_way = self.shared.counters.mixed_frame() > 0;
         let submix = options.build(self.shared.format, self.shared.capacity, is_under_way)?;
-        let seat =
-            self.inlet.0.add(submix.stream, (submix.options, None), Belongings::default())?;
+        let record =
+            self.input.0.add(submix.stream, (submix.options, None), VoiceResources::default())?;
         Ok(Self::new(
             self.shared.clone(),
-            seat,
+            record,
             submix.remote,
             submix.levels,
             self.lead + submix.lead,
@@ -253,7 +253,7 @@ impl Bus {
             }
             (when, _) => when,
         };
-        self.seat.change(when, change)
+        self.record.change(when, change)
     }
 
     /// Makes a gain that [several sounds](Sound::gain_control) and buses on this bus can share.
@@ -261,7 +261,7 @@ impl Bus {
     /// # Errors
     /// If the gain is out of range, or the bus has [too many](GainControl::MAX_COUNT).
     pub fn add_gain_control(&self, gain: Decibels) -> Result<GainControl, EngineError> {
-        Ok(self.inlet.0.with_remote(|remote| remote.add_gain_control(gain))?)
+        Ok(self.input.0.with_remote(|remote| remote.add_gain_control(gain))?)
     }
 
     /// Ramps a shared gain, now or at an exact time.
@@ -275,7 +275,7 @@ impl Bus {
         gain: Decibels,
         ramp: Ramp,
     ) -> Result<(), EngineError> {
-        Ok(self.inlet.0.with_remote(|remote| remote.set_gain_control(control, when, gain, ramp))?)
+        Ok(self.input.0.with_remote(|remote| remote.set_gain_control(control, when, gain, ramp))?)
     }
 
     /// The peak and RMS levels after the bus's effects and before its gain, and the
@@ -286,8 +286,8 @@ impl Bus {
 
     /// The number of voices and buses on it that have not finished.
     pub fn source_count(&self) -> usize {
-        self.shared.strips.tidy();
-        self.inlet.0.source_count()
+        self.shared.buses.tidy();
+        self.input.0.source_count()
     }
 }
 

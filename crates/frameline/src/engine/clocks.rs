@@ -25,9 +25,9 @@ pub(super) struct Clocks {
 }
 
 /// The control side.
-pub(super) struct ClockDesk(Mutex<Ledger>);
+pub(super) struct ClockController(Mutex<ClockTable>);
 
-struct Ledger {
+struct ClockTable {
     orders: Producer<Order>,
     returns: Consumer<Box<dyn Clock>>,
     user_counts: HashMap<ClockId, usize>,
@@ -37,45 +37,45 @@ struct Ledger {
 }
 
 /// Keeps a clock in every job's context for as long as it lives.
-pub(super) struct ClockLease(Arc<ClockDesk>, ClockId);
+pub(super) struct ClockLease(Arc<ClockController>, ClockId);
 
-pub(super) fn connect() -> (Arc<ClockDesk>, Clocks) {
+pub(super) fn connect() -> (Arc<ClockController>, Clocks) {
     let (order_sender, orders) = RingBuffer::new(2 * MAX_COUNT);
     let (returns, return_receiver) = RingBuffer::new(MAX_COUNT);
-    let ledger = Ledger {
+    let table = ClockTable {
         orders: order_sender,
         returns: return_receiver,
         user_counts: HashMap::new(),
         away_count: 0,
     };
     let clocks = Clocks { clocks: Vec::with_capacity(MAX_COUNT), orders, returns };
-    (Arc::new(ClockDesk(Mutex::new(ledger))), clocks)
+    (Arc::new(ClockController(Mutex::new(table))), clocks)
 }
 
-impl ClockDesk {
+impl ClockController {
     pub(super) fn lease(self: &Arc<Self>, clock: Box<dyn Clock>) -> Result<ClockLease, LimitError> {
-        let (mut ledger, id) = (lock(&self.0), clock.id());
-        while ledger.returns.pop().is_ok() {
-            ledger.away_count -= 1;
+        let (mut table, id) = (lock(&self.0), clock.id());
+        while table.returns.pop().is_ok() {
+            table.away_count -= 1;
         }
-        if !ledger.user_counts.contains_key(&id) {
-            let count = (ledger.away_count + 1) as f64;
+        if !table.user_counts.contains_key(&id) {
+            let count = (table.away_count + 1) as f64;
             LimitError::check("clock count", count, 0.0..=MAX_COUNT as f64, "")?;
-            ledger.away_count += usize::from(ledger.orders.push(Order::Add(clock)).is_ok());
+            table.away_count += usize::from(table.orders.push(Order::Add(clock)).is_ok());
         }
-        *ledger.user_counts.entry(id).or_default() += 1;
+        *table.user_counts.entry(id).or_default() += 1;
         Ok(ClockLease(self.clone(), id))
     }
 }
 
 impl Drop for ClockLease {
     fn drop(&mut self) {
-        let mut ledger = lock(&self.0.0);
-        match ledger.user_counts.get_mut(&self.1) {
+        let mut table = lock(&self.0.0);
+        match table.user_counts.get_mut(&self.1) {
             Some(count @ 2..) => *count -= 1,
             _ => {
-                ledger.user_counts.remove(&self.1);
-                ledger.orders.push(Order::Remove(self.1)).ok();
+                table.user_counts.remove(&self.1);
+                table.orders.push(Order::Remove(self.1)).ok();
             }
         }
     }

@@ -1,4 +1,4 @@
-/// The methods that voices and buses share. The type has a `shared`, a `seat` and a `change_at`.
+/// The methods that voices and buses share. The type has a `shared`, a `record` and a `change_at`.
 macro_rules! fader_controls {
     ($name:ident) => {
         /// Changes that take effect now, and fade over 5 ms unless they are given a ramp.
@@ -53,7 +53,7 @@ macro_rules! fader_controls {
             pub fn state(&self) -> SourceState {
                 match self.shared.has_played_out() || self.shared.driver.check().is_err() {
                     true => SourceState::Finished,
-                    false => self.seat.state(),
+                    false => self.record.state(),
                 }
             }
         }

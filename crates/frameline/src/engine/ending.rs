@@ -7,17 +7,17 @@ use std::time::{Duration, Instant};
 use stages::gain::Ramp;
 use stages::mixer::SourceState;
 
+use super::bus_state::SourceRecord;
 use super::driver::POLL_INTERVAL;
-use super::strip::Seat;
 use super::{Engine, EngineError};
 
 /// What the clones of a voice's or a bus's handle share. Once the last has gone nothing can resume
 /// it, so its mixer is told to free it if it is held.
-pub(super) struct LastHandle(Seat);
+pub(super) struct LastHandle(SourceRecord);
 
 impl LastHandle {
-    pub(super) fn of(seat: &Seat) -> Arc<Self> {
-        Arc::new(Self(seat.clone()))
+    pub(super) fn of(record: &SourceRecord) -> Arc<Self> {
+        Arc::new(Self(record.clone()))
     }
 }
 
@@ -49,7 +49,7 @@ impl Engine {
     /// # Errors
     /// If the output or the master fails first.
     pub fn finish(mut self) -> Result<(), EngineError> {
-        self.shared.strips.close_all();
+        self.shared.buses.close_all();
         self.master.last_handle = None;
         self.wait_for_end()
     }
@@ -59,7 +59,7 @@ impl Engine {
     /// # Errors
     /// As there, or [`Unfinished`](EngineError::Unfinished) with what it was waiting for.
     pub fn finish_timeout(&self, timeout: Duration) -> Result<(), EngineError> {
-        self.shared.strips.close_all();
+        self.shared.buses.close_all();
         let start = Instant::now();
         while !self.shared.is_offline && !self.shared.has_played_out() && self.check().is_ok() {
             match timeout.checked_sub(start.elapsed()) {
@@ -90,7 +90,7 @@ impl Engine {
 
     fn unfinished(&self) -> EngineError {
         let (mut playing_count, mut endless_count, mut paused_count) = (0, 0, 0);
-        for (state, kind) in self.shared.strips.census() {
+        for (state, kind) in self.shared.buses.census() {
             match (state, kind) {
                 (SourceState::Paused, _) => paused_count += 1,
                 (SourceState::Playing, Kind::Finite) => playing_count += 1,

@@ -6,7 +6,7 @@ use std::time::Duration;
 use stages::mixer::ClipCache;
 
 use super::EngineError;
-use super::strip::Strips;
+use super::bus_state::BusList;
 
 /// More work for each time that the housekeeper wakes. It tells how soon it has to run again.
 type Chore = Box<dyn Fn() -> Option<Duration> + Send + Sync>;
@@ -40,18 +40,18 @@ impl Wakeup {
 
 impl Housekeeper {
     /// Only mixers that are registered from now on wake it.
-    pub(super) fn start(strips: &Arc<Strips>, clips: &ClipCache) -> Result<Self, EngineError> {
-        let (wakeup, strips, cache) = (strips.wakeup.clone(), strips.clone(), clips.clone());
+    pub(super) fn start(buses: &Arc<BusList>, clips: &ClipCache) -> Result<Self, EngineError> {
+        let (wakeup, buses, cache) = (buses.wakeup.clone(), buses.clone(), clips.clone());
         let work = move || {
-            while !strips.wakeup.is_dismissed.load(Ordering::Acquire) {
-                strips.tidy();
-                match strips.wakeup.chore.get().and_then(|chore| chore()) {
+            while !buses.wakeup.is_dismissed.load(Ordering::Acquire) {
+                buses.tidy();
+                match buses.wakeup.chore.get().and_then(|chore| chore()) {
                     _ if cache.fill() => {}
                     Some(timeout) => thread::park_timeout(timeout),
                     None => thread::park(),
                 }
             }
-            strips.tidy();
+            buses.tidy();
         };
         let builder = thread::Builder::new().name("frameline housekeeping".into());
         let thread = builder.spawn(work).map_err(EngineError::Thread)?;

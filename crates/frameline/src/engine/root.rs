@@ -101,6 +101,13 @@ impl Root {
     }
 }
 
+impl Drop for Root {
+    /// The meters fall silent.
+    fn drop(&mut self) {
+        self.mix.idle();
+    }
+}
+
 impl PipelineStage for Root {
     fn name(&self) -> &str {
         "engine"

@@ -14,9 +14,9 @@ use timeline_core::{Clock, ClockId, Seconds};
 #[cfg(feature = "file")]
 use super::AudioFile;
 use super::bus::Effects;
+use super::bus_state::VoiceResources;
 use super::ending::Kind;
-use super::strip::Belongings;
-use super::voice::Programme;
+use super::voice::ClipInfo;
 use super::{EngineError, Shared};
 
 /// Something to play, and how to play it. Nothing is opened or checked until it is played.
@@ -73,8 +73,8 @@ pub(super) struct Built {
     pub(super) stream: ReadableStream,
     pub(super) options: SourceOptions,
     pub(super) voice_effects: Option<VoiceEffects>,
-    pub(super) belongings: Belongings,
-    pub(super) programme: Option<Programme>,
+    pub(super) resources: VoiceResources,
+    pub(super) clip: Option<ClipInfo>,
 }
 
 impl Sound {
@@ -241,7 +241,7 @@ impl Sound {
                 "a sound cannot start at a negative speed: make it reversed instead",
             ));
         }
-        let mut belongings = Belongings::default();
+        let mut resources = VoiceResources::default();
         let mut options = self.options;
         let from_resource = |resource: SharedResource, cut: Option<Cut>| {
             let resource = resource.with_default_rate(shared.format.rate());
@@ -253,19 +253,18 @@ impl Sound {
             let mut player = Player::new(resource, &cut.unwrap_or_default().into_settings(rate))?;
             set_up(&mut player)?;
             let (natural_speed, pinner) = (player.natural_speed(), player.pinner());
-            let programme =
-                Programme { rate, frame_count: player.frame_count(), natural_speed, pinner };
-            Ok::<_, EngineError>((ReadableStream::new(player), Some(programme)))
+            let clip = ClipInfo { rate, frame_count: player.frame_count(), natural_speed, pinner };
+            Ok::<_, EngineError>((ReadableStream::new(player), Some(clip)))
         };
-        let (stream, programme) = match self.origin {
+        let (stream, clip) = match self.origin {
             #[cfg(feature = "file")]
             Origin::Path(path) => {
-                let file = belongings.file.insert(AudioFile::open_for(&path, shared.is_offline)?);
+                let file = resources.file.insert(AudioFile::open_for(&path, shared.is_offline)?);
                 from_resource(file.clone().into(), self.cut.map(|cut| cut.of(file)).transpose()?)?
             }
             #[cfg(feature = "file")]
             Origin::File(file) => {
-                let file = belongings.file.insert(file.for_engine(shared.is_offline)?);
+                let file = resources.file.insert(file.for_engine(shared.is_offline)?);
                 from_resource(file.clone().into(), self.cut.map(|cut| cut.of(file)).transpose()?)?
             }
             Origin::Resource(resource) => from_resource(resource, self.cut)?,
@@ -277,22 +276,22 @@ impl Sound {
             }
         };
         #[cfg(feature = "file")]
-        belongings.file.iter().try_for_each(AudioFile::wait_until_ready)?;
+        resources.file.iter().try_for_each(AudioFile::wait_until_ready)?;
         let named = stream.clock().unwrap_or(ClockId::MONOTONIC);
         if named != self.clock.as_ref().map_or(ClockId::MONOTONIC, |clock| clock.id()) {
             return Err(EngineError::Unsupported(
                 "a sound must be given the very clock that its stream names, and no other",
             ));
         }
-        belongings._clock = self.clock.map(|clock| shared.clocks.lease(clock)).transpose()?;
-        let speed = programme.as_ref().map_or(self.speed, |it| it.corrected(self.speed));
+        resources._clock = self.clock.map(|clock| shared.clocks.lease(clock)).transpose()?;
+        let speed = clip.as_ref().map_or(self.speed, |it| it.corrected(self.speed));
         let options = options.speed(speed).quality(self.quality.unwrap_or(shared.quality));
-        belongings.kind = stream.end_frame().map_or(Kind::Endless, |_| Kind::Finite);
+        resources.kind = stream.end_frame().map_or(Kind::Endless, |_| Kind::Finite);
         let stream = self.effects.apply(stream)?;
         let empty = VoiceEffects::new(shared.format.with_layout(stream.format().layout()));
         let voice_effects =
             Some(self.voice_effects.into_iter().try_fold(empty, VoiceEffects::with_boxed)?);
-        Ok(Built { stream, options, voice_effects, belongings, programme })
+        Ok(Built { stream, options, voice_effects, resources, clip })
     }
 }
 

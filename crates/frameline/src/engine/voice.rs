@@ -9,10 +9,10 @@ use stages::player::Pinner;
 use stream_core::Decibels;
 use timeline_core::{Seconds, TimelineRate};
 
+use super::bus_state::{Ending, SourceRecord};
 use super::controls::fader_controls;
 use super::driver::POLL_INTERVAL;
 use super::ending::LastHandle;
-use super::strip::{Ending, Seat};
 use super::{EngineError, Shared};
 
 /// A sound that is being played. Clone it for other threads; dropping it does not stop the sound.
@@ -20,20 +20,20 @@ use super::{EngineError, Shared};
 #[derive(Clone)]
 pub struct Voice {
     pub(super) shared: Arc<Shared>,
-    pub(super) seat: Seat,
-    pub(super) programme: Option<Arc<Programme>>,
+    pub(super) record: SourceRecord,
+    pub(super) clip: Option<Arc<ClipInfo>>,
     pub(super) _last_handle: Arc<LastHandle>,
 }
 
 /// What is known of a voice that plays a file or a resource.
-pub(super) struct Programme {
+pub(super) struct ClipInfo {
     pub(super) rate: u32,
     pub(super) frame_count: Option<u64>,
     pub(super) natural_speed: TimelineRate,
     pub(super) pinner: Pinner,
 }
 
-impl Programme {
+impl ClipInfo {
     /// The speed for the mixer, which knows only the whole number nearest to the resource's rate.
     pub(super) fn corrected(&self, speed: Speed) -> Speed {
         match self.natural_speed {
@@ -51,11 +51,11 @@ impl Voice {
     /// # Errors
     /// If a value is out of range, or too many commands are pending.
     pub fn change_at(&self, when: impl Into<When>, change: Change) -> Result<(), EngineError> {
-        let change = match (change, &self.programme) {
+        let change = match (change, &self.clip) {
             (Change::Speed(speed, glide), Some(it)) => Change::Speed(it.corrected(speed), glide),
             _ => change,
         };
-        self.seat.change(when.into(), change)
+        self.record.change(when.into(), change)
     }
 
     /// Starts a sound that was [paused](super::Sound::paused), or plays it again from its beginning
@@ -81,9 +81,9 @@ impl Voice {
     /// Keeps `position` of a streamed file ready for a seek. When there are too many such places,
     /// the oldest goes.
     pub fn pin(&self, position: impl Into<Seconds>) {
-        if let Some(programme) = &self.programme {
-            let frame = position.into().to_frames(programme.rate).floor();
-            programme.pinner.pin(frame.max(0).unsigned_abs(), 1);
+        if let Some(clip) = &self.clip {
+            let frame = position.into().to_frames(clip.rate).floor();
+            clip.pinner.pin(frame.max(0).unsigned_abs(), 1);
         }
     }
 
@@ -109,22 +109,21 @@ impl Voice {
 
     /// The place in the sound that is being heard. It stays at the end while a tail rings out.
     pub fn position(&self) -> Seconds {
-        let position = self.seat.position_at(self.shared.heard_time());
+        let position = self.record.position_at(self.shared.heard_time());
         self.duration().map_or(position, |duration| position.min(duration))
     }
 
     /// How long the sound lasts at speed 1, without its effects' tails. It is not known for a
     /// stream, a queue or an endless loop.
     pub fn duration(&self) -> Option<Seconds> {
-        let programme = self.programme.as_ref()?;
-        let nominal =
-            Seconds::from_frames(i64::try_from(programme.frame_count?).ok()?, programme.rate);
-        Some(nominal * programme.natural_speed.inverse()?)
+        let clip = self.clip.as_ref()?;
+        let nominal = Seconds::from_frames(i64::try_from(clip.frame_count?).ok()?, clip.rate);
+        Some(nominal * clip.natural_speed.inverse()?)
     }
 
     /// The voice as its mixer knows it, which also tells how its clock drifts.
     pub fn source(&self) -> &SourceHandle {
-        &self.seat.source
+        &self.record.source
     }
 
     /// Waits until the voice has ended, and its last frame has been heard. With a
@@ -146,12 +145,12 @@ impl Voice {
         loop {
             // Asked first, since an engine may stop just after it has played the voice out.
             let running = self.shared.driver.check();
-            self.shared.strips.tidy();
+            self.shared.buses.tidy();
             let is_heard = |ending: &Ending| ending.time <= self.shared.heard_time();
-            if self.shared.has_played_out() || self.seat.ending().is_some_and(is_heard) {
+            if self.shared.has_played_out() || self.record.ending().is_some_and(is_heard) {
                 // The end of its bus may have been noted before its own, which has the error.
-                self.shared.strips.tidy();
-                let error = self.seat.ending().and_then(|ending| ending.error.clone());
+                self.shared.buses.tidy();
+                let error = self.record.ending().and_then(|ending| ending.error.clone());
                 return error.map_or(Ok(true), |it| Err(EngineError::Failed(it)));
             }
             running?;

@@ -163,6 +163,7 @@ fn a_storm_of_errors_that_lasts_closes_the_stream_even_before_it_has_a_job() {
     device.drop_out(43_200);
     storm();
     device.step(960);
+    storm();
     device.drop_out(43_200);
     storm();
     assert!(device.is_open(), "neither has lasted a second");

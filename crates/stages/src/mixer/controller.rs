@@ -12,15 +12,15 @@ use timeline_core::{Seconds, Timeline, TimelineRate};
 
 use super::command::{Command, Order, Pace};
 use super::control::ControlKey;
+use super::groups::{Group, Groups};
 use super::handle::SourceInfo;
-use super::pools::{PoolEntry, Pools};
 use super::voice::{self, Voice};
 use super::{
     AddError, Capacity, Change, FinishedSource, GainControl, MixerError, SourceHandle,
     SourceOptions, SourceState, Speed, VoiceEffects, When,
 };
 use crate::gain::Ramp;
-use crate::resampler::{Filters, Pool, VoiceSampler};
+use crate::resampler::{Filters, SharedResampler, VoiceSampler};
 
 #[derive(Clone, Debug)]
 pub(super) struct Controller(Arc<Shared>);
@@ -33,13 +33,13 @@ struct Shared {
     commands: Quota,
     /// By slot. The audio thread never looks here.
     controls: Mutex<[Weak<ControlKey>; GainControl::MAX_COUNT]>,
-    poolable: Mutex<PoolTally>,
+    sharable: Mutex<GroupTally>,
 }
 
 #[derive(Debug, Default)]
-struct PoolTally {
+struct GroupTally {
     source_counts: HashMap<TimelineRate, usize>,
-    pool_count: usize,
+    group_count: usize,
 }
 
 #[derive(Debug)]
@@ -76,7 +76,7 @@ impl Controller {
             sources: Quota::new("sources", capacity.source_count()),
             commands: Quota::new("pending commands", capacity.command_count()),
             controls: Mutex::new(std::array::from_fn(|_| Weak::new())),
-            poolable: Mutex::default(),
+            sharable: Mutex::default(),
         }))
     }
 
@@ -127,21 +127,21 @@ impl Controller {
         }
         let filters = info.filters;
         let mut voice = Voice::new(source, (options, effects), (info, clip), timeline);
-        voice.new_pool = voice.poolable_step().and_then(|step| self.pool_for(filters, step));
+        voice.new_group = voice.sharable_step().and_then(|step| self.group_for(filters, step));
         Ok(voice)
     }
 
-    /// Counts a source that could be pooled, and builds the pool once there have been enough.
-    fn pool_for(&self, filters: Filters, step: TimelineRate) -> Option<Box<PoolEntry>> {
-        let mut tally = self.0.poolable.lock().unwrap_or_else(PoisonError::into_inner);
+    /// Counts a source that could be grouped, and builds the group once there have been enough.
+    fn group_for(&self, filters: Filters, step: TimelineRate) -> Option<Box<Group>> {
+        let mut tally = self.0.sharable.lock().unwrap_or_else(PoisonError::into_inner);
         let count = tally.source_counts.entry(step).or_default();
         *count += 1;
-        if *count != Pools::quorum(self.format()) || tally.pool_count == Pools::MAX_COUNT {
+        if *count != Groups::min_size(self.format()) || tally.group_count == Groups::MAX_COUNT {
             return None;
         }
-        let pool = Pool::new(self.format().channel_count(), filters, step)?;
-        tally.pool_count += 1;
-        Some(PoolEntry::new(pool))
+        let group = SharedResampler::new(self.format().channel_count(), filters, step)?;
+        tally.group_count += 1;
+        Some(Group::new(group))
     }
 
     fn check(

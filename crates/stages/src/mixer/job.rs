@@ -9,7 +9,7 @@ use super::When;
 use super::bus::{Bus, Scratch};
 use super::command::Moment;
 use super::control::Controls;
-use super::pools::Pools;
+use super::groups::Groups;
 use crate::gain::Ramp;
 use crate::gain::envelope::FrameRamp;
 
@@ -19,7 +19,7 @@ pub(super) struct Job<'a> {
     pub(super) mixer: &'a MixerInfo,
     pub(super) bus: &'a mut Bus,
     pub(super) scratch: &'a mut Scratch,
-    pub(super) pools: &'a mut Pools,
+    pub(super) groups: &'a mut Groups,
     /// The resampler's window for every source in memory, which needs none between passes.
     pub(super) window: &'a mut Vec<f32>,
 }

@@ -213,7 +213,7 @@ impl Mixer {
 
     fn mix_until(&mut self, ctx: &mut MixJobContext, end: i64) {
         while self.next_frame() < end {
-            self.run_until(ctx, end.min(self.pools.next_roll_call(self.next_frame())), Work::Mix);
+            self.run_until(ctx, end.min(self.groups.next_sync_point(self.next_frame())), Work::Mix);
         }
     }
 
@@ -228,22 +228,22 @@ impl Mixer {
     }
 
     /// Does `work` on each active voice, up to `end` or to a command that bears on several: one for
-    /// a shared gain, or one that takes a voice out of a pool. Any other cuts only its own voice's block.
+    /// a shared gain, or one that takes a voice out of a group. Any other cuts only its own voice's block.
     fn run_span(&mut self, ctx: &mut MixJobContext, end: i64, work: Work) {
         let start = self.next_frame();
-        let Self { info, bus, scratch, pools, window, voices, schedule, .. } = self;
-        let is_pooled =
-            |id| !pools.is_empty() && voices.get(id).is_some_and(|it| it.may_pool_at(start));
+        let Self { info, bus, scratch, groups, window, voices, schedule, .. } = self;
+        let is_grouped =
+            |id| !groups.is_empty() && voices.get(id).is_some_and(|it| it.may_group_at(start));
         let end = schedule.open_span(end, |command| {
             command.moment.frame() > start
-                && (command.voice == Command::NO_VOICE || is_pooled(command.voice))
+                && (command.voice == Command::NO_VOICE || is_grouped(command.voice))
         });
         let mut commands = schedule.due();
         take_through(&mut commands, Command::NO_VOICE)
             .iter()
             .for_each(|it| apply_shared_gain(it, info));
         let (mut job, mut any_halted) =
-            (Job { ctx, mixer: info, bus, scratch, pools, window }, false);
+            (Job { ctx, mixer: info, bus, scratch, groups, window }, false);
         let mut rest = voices.activate(end, commands.iter().map(|command| command.voice));
         while let Some((id, voice)) = rest.split_off_first_mut() {
             // Those before its own were for voices that have gone.
@@ -257,7 +257,7 @@ impl Mixer {
             voice.finish_if_stuck(end, job.mixer);
             any_halted |= !voice.needs_jobs_at(end);
         }
-        pools.pour(bus, scratch);
+        groups.pour(bus, scratch);
         schedule.close_span();
         if any_halted {
             voices.deactivate(end, |voice| schedule.cancel_for(voice));
@@ -266,8 +266,8 @@ impl Mixer {
     }
 
     fn attach(&mut self, mut voice: Box<Voice>) -> Box<Voice> {
-        if let Some(pool) = voice.new_pool.take() {
-            self.pools.add(pool);
+        if let Some(group) = voice.new_group.take() {
+            self.groups.add(group);
         }
         voice.attach(&self.info);
         voice

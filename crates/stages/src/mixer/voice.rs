@@ -37,10 +37,10 @@ use self::transport::{Entry, Life, News, Transport};
 use super::clip_cache::CachedClip;
 use super::command::{Command, Order, Pace, TransportOrder};
 use super::course::Course;
+use super::groups::Group;
 use super::handle::{SourceInfo, Status};
 use super::job::{Job, MixerInfo};
 use super::options::Start;
-use super::pools::PoolEntry;
 use super::{
     FinishedSource, GainControl, SourceHandle, SourceOptions, SourceState, Speed, VoiceEffects,
     When,
@@ -70,8 +70,8 @@ pub(super) struct Voice {
     pub(super) is_released: bool,
     retime_frame: Option<i64>,
     status: Arc<Status>,
-    /// Its pool and its share of that, which hold until its next command.
-    pool: Option<(usize, Share)>,
+    /// Its group and its share of that, which hold until its next command.
+    group: Option<(usize, Share)>,
     crossfade: Crossfade,
     fader: Fader,
     reader: Reader,
@@ -84,8 +84,8 @@ pub(super) struct Voice {
     error: Option<StreamError>,
     /// Kept so that they are not given to others.
     _controls: Vec<GainControl>,
-    /// A pool that has been built for the mixer, on its way there.
-    pub(super) new_pool: Option<Box<PoolEntry>>,
+    /// A group that has been built for the mixer, on its way there.
+    pub(super) new_group: Option<Box<Group>>,
 }
 
 /// The speed that `source` begins with.
@@ -145,7 +145,7 @@ impl Voice {
                 .clock()
                 .map(|clock| Steering::new(clock, info.filters, pace.step, places_fade_in)),
             reader: Reader::new(source, &info, (position_at_zero, pace.step), clip),
-            pool: None,
+            group: None,
             transport: Transport::new(
                 pace,
                 options.fade_in.map(in_frames),
@@ -160,7 +160,7 @@ impl Voice {
             end_time: Seconds::ZERO,
             error: None,
             _controls: options.controls,
-            new_pool: None,
+            new_group: None,
         })
     }
 
@@ -182,8 +182,8 @@ impl Voice {
         self.reader.stream_mut().set_thread(thread);
     }
 
-    pub(super) fn poolable_step(&self) -> Option<TimelineRate> {
-        self.reader.poolable_step().filter(|_| self.effects.is_none())
+    pub(super) fn sharable_step(&self) -> Option<TimelineRate> {
+        self.reader.sharable_step().filter(|_| self.effects.is_none())
     }
 
     pub(super) fn is_finished(&self) -> bool {
@@ -318,7 +318,7 @@ impl Voice {
     fn obey(&mut self, command: &Command, mixer: &MixerInfo, is_heard: bool) -> bool {
         let Command { moment, order, .. } = command;
         self.expected_count -= usize::from(command.is_expected && self.expected_count > 0);
-        (self.pool, self.last_command_frame) = (None, Some(moment.frame()));
+        (self.group, self.last_command_frame) = (None, Some(moment.frame()));
         // There is no click to hide while it is silent, and it must come in as it was set.
         let declick = mixer.declick;
         let fitted = |ramp| match ramp == declick
@@ -410,7 +410,7 @@ impl Voice {
         }
         self.fader.set_gates(self.transport.gates());
         if self.transport.run_start().is_none() {
-            (self.wake_frame, self.pool) = (None, None);
+            (self.wake_frame, self.group) = (None, None);
             self.crossfade.cancel();
             halt.into_iter().for_each(|since| self.halt(since, mixer));
         } else if has_new_playhead {
@@ -424,7 +424,7 @@ impl Voice {
                 Some(Entry::At(frame)) => Some(frame),
                 None => self.wake_frame,
             };
-            self.pool = None;
+            self.group = None;
             self.retime_source(since.ceil(), mixer);
             self.publish(since, mixer);
         }

@@ -1,11 +1,11 @@
-//! Copies the programme into a buffer, far enough ahead to fade out before a cache miss.
+//! Copies the play order into a buffer, far enough ahead to fade out before a cache miss.
 
 use std::ops::Range;
 
 use stream_core::{AudioBuffer, Format, MixJobContext, SamplesMut};
 
 use super::part::Run;
-use super::programme::{Place, Programme};
+use super::play_order::{Place, PlayOrder};
 
 /// ```text
 /// buffer   [ given to the reader, faded | held back: one fade's length, untouched )
@@ -76,7 +76,7 @@ impl LookAhead {
     pub(super) fn render(
         &mut self,
         ctx: &mut MixJobContext,
-        programme: &Programme,
+        play_order: &PlayOrder,
         frame: i64,
         wanted: usize,
         backwards: bool,
@@ -85,7 +85,7 @@ impl LookAhead {
         let wanted = wanted.max(Self::MIN_FRAME_COUNT);
         let kept = self.move_to(frame);
         let reach = wanted + if may_miss { self.fade_frame_count } else { 0 };
-        let (fetched, missed) = self.fetch(programme, kept..reach, backwards);
+        let (fetched, missed) = self.fetch(play_order, kept..reach, backwards);
         let frame_count = if missed { wanted } else { wanted.min(fetched) };
         self.held = frame_count.min(fetched)..fetched;
         if missed || self.level < self.fade_frame_count {
@@ -94,7 +94,7 @@ impl LookAhead {
         }
         ctx.metrics_mut().cache_miss_count += u64::from(missed && !self.is_missing);
         self.is_missing = missed;
-        programme.fade(self.buffer.slice_mut(..frame_count), frame, backwards);
+        play_order.fade(self.buffer.slice_mut(..frame_count), frame, backwards);
         frame_count
     }
 
@@ -113,18 +113,18 @@ impl LookAhead {
     /// whether for a miss.
     fn fetch(
         &mut self,
-        programme: &Programme,
+        play_order: &PlayOrder,
         frames: Range<usize>,
         backwards: bool,
     ) -> (usize, bool) {
         let mut filled = frames.start;
         while filled < frames.end
-            && let Place::Audio(run) = programme.locate(self.start + filled as i64, backwards)
+            && let Place::Audio(run) = play_order.locate(self.start + filled as i64, backwards)
         {
             let mut dest = self.buffer.slice_mut(filled..frames.end);
             let room = dest.frame_count() as u64;
             let count = run.frame_count.min(room) as usize;
-            let copied = copy_run(programme, &run, dest.slice_mut(..count));
+            let copied = copy_run(play_order, &run, dest.slice_mut(..count));
             if copied < count {
                 return (filled + copied, true);
             }
@@ -154,8 +154,8 @@ impl LookAhead {
 }
 
 /// Fills `dest` with the start of `run`, and returns how many frames came before any miss.
-fn copy_run(programme: &Programme, run: &Run, mut dest: SamplesMut<'_>) -> usize {
-    let Some(part) = programme.part(run.part) else { return 0 };
+fn copy_run(play_order: &PlayOrder, run: &Run, mut dest: SamplesMut<'_>) -> usize {
+    let Some(part) = play_order.part(run.part) else { return 0 };
     if !run.descending {
         return part.resource.fill(dest, run.first_frame);
     }

@@ -1,4 +1,4 @@
-//! One resource's share of a programme, with its loop unrolled by arithmetic.
+//! One resource's share of a play order, with its loop unrolled by arithmetic.
 
 use std::ops::Range;
 
@@ -12,7 +12,7 @@ const MAX_FRAME_COUNT: u64 = 1 << 49;
 #[derive(Clone, Debug)]
 pub(super) struct Part {
     pub(super) resource: SharedResource,
-    /// The programme frame at which it begins.
+    /// The frame at which it begins.
     pub(super) start: u64,
     /// The length with all laps, or `u64::MAX` for an endless loop.
     pub(super) frame_count: u64,
@@ -74,12 +74,12 @@ impl Part {
         }
     }
 
-    /// The programme frame just after it, or `u64::MAX` for an endless loop.
+    /// The frame just after it, or `u64::MAX` for an endless loop.
     pub(super) fn end(&self) -> u64 {
         self.start.saturating_add(self.frame_count)
     }
 
-    /// The run that begins `offset` frames into this part, which is the programme's `index`th.
+    /// The run that begins `offset` frames into this part, which is the play order's `index`th.
     pub(super) fn run_at(&self, index: usize, offset: u64, backwards: bool) -> Run {
         let laps_done = offset.saturating_sub(self.intro).checked_div(self.lap).unwrap_or(0);
         let laps_done = laps_done.min(self.lap_count - 1);

@@ -3,40 +3,40 @@
 use sample_resource::PlayheadBehavior;
 
 use super::part::Part;
-use super::programme::{Place, Programme};
+use super::play_order::{Place, PlayOrder};
 
 /// A start or a seek is needed once, so it gives way to any place that the user has pinned.
 const ONE_JUMP_PRIORITY: u32 = 0;
 /// A loop's start is needed on every lap.
 const LOOP_PRIORITY: u32 = u32::MAX;
 
-/// Keeps places of a [`Player`](super::Player)'s programme in memory, so that a seek to one of them
+/// Keeps places of a [`Player`](super::Player)'s play order in memory, so that a seek to one of them
 /// never misses. Audio that is in memory anyway needs none of this, and ignores it.
 ///
-/// It knows the programme as it was when it was made, and keeps those resources alive.
+/// It knows the play order as it was when it was made, and keeps those resources alive.
 #[derive(Clone, Debug)]
 pub struct Pinner {
-    programme: Programme,
+    play_order: PlayOrder,
 }
 
 impl Pinner {
-    pub(super) fn new(programme: Programme) -> Self {
-        Self { programme }
+    pub(super) fn new(play_order: PlayOrder) -> Self {
+        Self { play_order }
     }
 
-    /// Has the audio at programme frame `frame` fetched and kept. This does not wait for it.
+    /// Has the audio at frame `frame` fetched and kept. This does not wait for it.
     ///
     /// When the resource can keep no more, the oldest place of the lowest `priority` goes. The
     /// player itself uses 0 for its start and its seeks, and `u32::MAX` for its loop.
     pub fn pin(&self, frame: u64, priority: u32) {
         if let Ok(frame) = i64::try_from(frame) {
-            self.programme.pin(frame, priority, PlayheadBehavior::default());
+            self.play_order.pin(frame, priority, PlayheadBehavior::default());
         }
     }
 }
 
-impl Programme {
-    /// Has the audio at programme frame `frame` fetched for one jump.
+impl PlayOrder {
+    /// Has the audio at frame `frame` fetched for one jump.
     pub(super) fn prefetch(&self, frame: i64, behavior: PlayheadBehavior) {
         self.pin(frame, ONE_JUMP_PRIORITY, behavior);
     }

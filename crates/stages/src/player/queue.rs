@@ -8,12 +8,12 @@ use sample_resource::PlayheadBehavior;
 use stream_core::{Format, LimitError};
 
 use super::part::Part;
-use super::programme::Programme;
+use super::play_order::PlayOrder;
 use super::{PlayerError, QueueError, SharedResource};
 
 const MAX_CAPACITY: usize = 1 << 16;
 
-/// Adds resources to the end of a [`Player`](super::Player)'s programme, from any thread.
+/// Adds resources to the end of a [`Player`](super::Player)'s play order, from any thread.
 ///
 /// One that comes in time follows the last with no gap. One that comes late starts at once.
 ///
@@ -38,12 +38,12 @@ pub(super) struct QueueReceiver {
 }
 
 pub(super) fn open(
-    programme: &mut Programme,
+    play_order: &mut PlayOrder,
     format: Format,
     capacity: usize,
 ) -> Result<(PlayerQueue, QueueReceiver), PlayerError> {
     LimitError::check("queue capacity", capacity as f64, 1.0..=MAX_CAPACITY as f64, "")?;
-    programme.open(2 * capacity)?;
+    play_order.open(2 * capacity)?;
     let (send, receive) = RingBuffer::new(capacity);
     // Each push empties this ring, and each part that is pushed retires at most one.
     let (retire, retired) = RingBuffer::new(capacity + 1);
@@ -101,44 +101,44 @@ impl PlayerQueue {
 }
 
 impl QueueReceiver {
-    /// Moves what has been pushed into `programme`, which is being read at its frame `frame`.
+    /// Moves what has been pushed into `play_order`, which is being read at its frame `frame`.
     /// Returns whether the parts have changed.
-    pub(super) fn receive(&mut self, programme: &mut Programme, frame: i64) -> bool {
+    pub(super) fn receive(&mut self, play_order: &mut PlayOrder, frame: i64) -> bool {
         let frame = frame.max(0) as u64;
         // Asked first, so that whatever was pushed before the handle went is seen below.
         let is_abandoned = self.parts.is_abandoned();
         fence(Ordering::Acquire);
         let received_before = self.received_count;
         while !self.parts.is_empty()
-            && self.make_room(programme, frame)
+            && self.make_room(play_order, frame)
             && let Ok(part) = self.parts.pop()
         {
-            programme.push(part);
+            play_order.push(part);
             self.received_count += 1;
         }
         if is_abandoned && self.parts.is_empty() {
-            programme.close();
+            play_order.close();
         }
-        self.report_progress(programme, frame);
+        self.report_progress(play_order, frame);
         self.received_count != received_before
     }
 
-    /// Tells the handle how many of its resources end at or before programme frame `frame`.
-    pub(super) fn report_progress(&self, programme: &Programme, frame: u64) {
-        let unfinished = programme.part_count() - programme.finished_count(frame);
+    /// Tells the handle how many of its resources end at or before frame `frame`.
+    pub(super) fn report_progress(&self, play_order: &PlayOrder, frame: u64) {
+        let unfinished = play_order.part_count() - play_order.finished_count(frame);
         let finished = self.received_count.saturating_sub(unfinished);
         self.finished_count.store(finished, Ordering::Relaxed);
     }
 
-    fn make_room(&mut self, programme: &mut Programme, frame: u64) -> bool {
-        if !programme.has_room()
-            && programme.finished_count(frame) > 0
+    fn make_room(&mut self, play_order: &mut PlayOrder, frame: u64) -> bool {
+        if !play_order.has_room()
+            && play_order.finished_count(frame) > 0
             && !self.retired.is_full()
-            && let Some(oldest) = programme.pop_first()
+            && let Some(oldest) = play_order.pop_first()
         {
             // It cannot fail: only this end adds to the ring.
             let _ = self.retired.push(oldest);
         }
-        programme.has_room()
+        play_order.has_room()
     }
 }

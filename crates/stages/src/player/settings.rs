@@ -64,13 +64,13 @@ impl PlayerSettings {
         Self { loop_region: Span::new(&frames), ..self }
     }
 
-    /// Fades the start of the programme in, linearly in amplitude. The length need not be whole.
+    /// Fades the start of the play order in, linearly in amplitude. The length need not be whole.
     #[must_use]
     pub fn fade_in(self, frame_count: impl Into<Fixed>) -> Self {
         Self { fade_in: frame_count.into(), ..self }
     }
 
-    /// Fades the end of the programme out, after all its laps and queued resources.
+    /// Fades the end of the play order out, after all its laps and queued resources.
     #[must_use]
     pub fn fade_out(self, frame_count: impl Into<Fixed>) -> Self {
         Self { fade_out: frame_count.into(), ..self }

@@ -4,18 +4,18 @@ use stream_core::SamplesMut;
 use timeline_core::TimelineRate;
 
 use super::cursor::Walk;
+use super::filter_bank::MAX_DIRECT_STEP;
 use super::frames::Frames;
-use super::half_band::HalfBand;
-use super::ladder::MAX_DIRECT_STEP;
+use super::half_band_decimator::HalfBandDecimator;
 use super::low_pass::{FilterSpec, Grade};
-use super::periodic::Periodic;
+use super::polyphase::Polyphase;
 use super::symmetric_decimator::SymmetricDecimator;
 
 #[derive(Debug)]
 pub(super) enum FixedRatio {
-    Periodic(Periodic),
+    Polyphase(Polyphase),
     Symmetric(SymmetricDecimator),
-    HalfBand(HalfBand),
+    HalfBandDecimator(HalfBandDecimator),
 }
 
 impl FixedRatio {
@@ -34,27 +34,27 @@ impl FixedRatio {
         {
             return Some(Self::Symmetric(table));
         }
-        Periodic::new(spec, step, walk).map(Self::Periodic)
+        Polyphase::new(spec, step, walk).map(Self::Polyphase)
     }
 
     /// How many frames beyond the filter's reach it reads, on either side, at any phase.
     pub(super) fn overread(&self) -> usize {
         match self {
-            Self::Periodic(_) | Self::HalfBand(_) => Periodic::overread(MAX_DIRECT_STEP),
-            Self::Symmetric(table) => table.overread().max(Periodic::overread(MAX_DIRECT_STEP)),
+            Self::Polyphase(_) | Self::HalfBandDecimator(_) => Polyphase::overread(MAX_DIRECT_STEP),
+            Self::Symmetric(table) => table.overread().max(Polyphase::overread(MAX_DIRECT_STEP)),
         }
     }
 
     /// Fills `dest` and returns `true`, if the tables fit the phase of `walk`, which has their step.
     pub(super) fn render(&self, frames: Frames<'_>, walk: Walk, dest: SamplesMut<'_>) -> bool {
         match self {
-            Self::Periodic(periodic) => {
-                let Some(place) = periodic.find(walk) else { return false };
-                periodic.render(frames, place, dest);
+            Self::Polyphase(polyphase) => {
+                let Some(place) = polyphase.find(walk) else { return false };
+                polyphase.render(frames, place, dest);
             }
             _ if walk.fraction() != 0 => return false,
             Self::Symmetric(table) => table.render(frames, walk.frame(), dest),
-            Self::HalfBand(table) => table.render(frames, walk.frame(), dest),
+            Self::HalfBandDecimator(table) => table.render(frames, walk.frame(), dest),
         }
         true
     }

@@ -83,7 +83,7 @@ impl FilterSpec {
 
     /// Like [`low_pass`](Self::low_pass), for a filter that takes turns with others as the step
     /// changes. Their ripples would differ, and that would be noise, so it has none.
-    pub(super) fn rung(self, least: f64, greatest: f64) -> LowPass {
+    pub(super) fn level(self, least: f64, greatest: f64) -> LowPass {
         static HIGH: Slope = Slope::flat(14.3);
         static BEST: Slope = Slope::flat(16.6);
         let (slope, pass, stop) = self.bands(least, greatest);

@@ -6,8 +6,8 @@ use stream_core::Format;
 use timeline_core::TimelineRate;
 
 use super::Quality;
+use super::filter_bank::FilterBank;
 use super::kernel::Kernel;
-use super::ladder::Ladder;
 use super::low_pass::{FilterSpec, Grade};
 
 /// A quality, with what its filters need to know of the rates.
@@ -41,10 +41,10 @@ impl From<Quality> for Filters {
 pub(super) enum Method {
     Hold,
     Linear,
-    /// The rung of the ladder that each step calls for.
-    Ladder(&'static Ladder),
-    /// One filter for all of these steps, which lie close together. It is shorter than their rungs.
-    Single(&'static Ladder, RangeInclusive<f64>),
+    /// The level of the filter bank that each step calls for.
+    FilterBank(&'static FilterBank),
+    /// One filter for all of these steps, which lie close together. It is shorter than their levels.
+    Single(&'static FilterBank, RangeInclusive<f64>),
 }
 
 impl Method {
@@ -56,8 +56,8 @@ impl Method {
         steps: &RangeInclusive<TimelineRate>,
     ) -> Self {
         match Self::new(Filters::between(source, dest, quality)) {
-            Self::Ladder(ladder) if ladder.single_reach(&to_f64(steps)).is_some() => {
-                Self::Single(ladder, to_f64(steps))
+            Self::FilterBank(filter_bank) if filter_bank.single_reach(&to_f64(steps)).is_some() => {
+                Self::Single(filter_bank, to_f64(steps))
             }
             method => method,
         }
@@ -84,13 +84,13 @@ impl Method {
             Quality::High => Grade::High,
             Quality::Best => Grade::Best,
         };
-        Self::Ladder(Ladder::of(FilterSpec { grade, roomy }))
+        Self::FilterBank(FilterBank::of(FilterSpec { grade, roomy }))
     }
 
-    pub(super) fn ladder(&self) -> Option<&'static Ladder> {
+    pub(super) fn filter_bank(&self) -> Option<&'static FilterBank> {
         match *self {
             Self::Hold | Self::Linear => None,
-            Self::Ladder(ladder) | Self::Single(ladder, _) => Some(ladder),
+            Self::FilterBank(filter_bank) | Self::Single(filter_bank, _) => Some(filter_bank),
         }
     }
 
@@ -98,8 +98,8 @@ impl Method {
     pub(super) fn octaves(&self, step: f64) -> u32 {
         match self {
             Self::Hold | Self::Linear => 0,
-            Self::Ladder(ladder) => ladder.octaves(step),
-            Self::Single(ladder, steps) => ladder.single_octaves(steps),
+            Self::FilterBank(filter_bank) => filter_bank.octaves(step),
+            Self::Single(filter_bank, steps) => filter_bank.single_octaves(steps),
         }
     }
 
@@ -108,15 +108,15 @@ impl Method {
         match self {
             Self::Hold => Kernel::Hold.reach(),
             Self::Linear => Kernel::Linear.reach(),
-            Self::Ladder(ladder) => ladder.max_reach(&to_f64(steps)),
-            Self::Single(ladder, steps) => ladder.single_reach(steps).unwrap_or_default(),
+            Self::FilterBank(filter_bank) => filter_bank.max_reach(&to_f64(steps)),
+            Self::Single(filter_bank, steps) => filter_bank.single_reach(steps).unwrap_or_default(),
         }
     }
 
     /// Builds the shared tables that a sampler will look for when it changes to one of `steps`.
     pub(super) fn prepare(&self, steps: &RangeInclusive<TimelineRate>) {
-        if let Self::Ladder(ladder) = self {
-            ladder.prepare(&to_f64(steps));
+        if let Self::FilterBank(filter_bank) = self {
+            filter_bank.prepare(&to_f64(steps));
         }
     }
 }

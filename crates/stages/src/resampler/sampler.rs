@@ -6,12 +6,12 @@ use stream_core::SamplesMut;
 use timeline_core::{Fixed, Rational, TimelineRate};
 
 use super::cursor::{Cursor, Walk};
+use super::filter_bank::{Decimator, Route};
 use super::fixed_ratio::FixedRatio;
 use super::frames::Frames;
 use super::kernel::Kernel;
-use super::ladder::{Decimator, Route};
 use super::method::Method;
-use super::periodic::Periodic;
+use super::polyphase::Polyphase;
 use super::window::Window;
 use crate::prefetch::NextAudio;
 
@@ -95,23 +95,23 @@ impl Sampler {
         let max_step = max_step.max(step).to_f64();
         let route = match &method {
             Method::Hold | Method::Linear => None,
-            Method::Ladder(ladder) => Some(ladder.build_route(step.to_f64())),
-            Method::Single(ladder, steps) => Some(ladder.build_single_route(steps)),
+            Method::FilterBank(filter_bank) => Some(filter_bank.build_route(step.to_f64())),
+            Method::Single(filter_bank, steps) => Some(filter_bank.build_single_route(steps)),
         };
         let fixed_ratio = find_fixed_ratio(&method, Rational::ZERO, step);
         // A step of 1 has no tables until it is prepared for a position between frames.
-        let mut slack = fixed_ratio.as_ref().map_or(Periodic::overread(1), FixedRatio::overread);
+        let mut slack = fixed_ratio.as_ref().map_or(Polyphase::overread(1), FixedRatio::overread);
         let mut decimated = None;
-        if let Some(ladder) = method.ladder()
+        if let Some(filter_bank) = method.filter_bank()
             && let octaves @ 1.. = method.octaves(max_step)
         {
             let reach = match (&method, &route) {
                 (Method::Single(..), Some(route)) => route.table.reach(),
-                _ => ladder.max_decimated_reach(),
+                _ => filter_bank.max_decimated_reach(),
             };
             let window = Window::new(channel_count, reach, slack, MIN_SPAN);
             decimated = Some(Decimated { window, octaves: 0 });
-            slack = slack.max(Periodic::overread(1 << octaves));
+            slack = slack.max(Polyphase::overread(1 << octaves));
         }
         // Sliding the window moves up to twice the reach, so that must not happen too often.
         let max_span = MIN_SPAN.max(max_reach);
@@ -210,8 +210,8 @@ impl Sampler {
 
     pub(super) fn choose_kernel(&mut self) {
         let step = self.cursor.step().to_f64();
-        if let Method::Ladder(ladder) = self.method
-            && let Some(route) = ladder.nearest_route(step.min(self.max_step), self.max_reach)
+        if let Method::FilterBank(filter_bank) = self.method
+            && let Some(route) = filter_bank.nearest_route(step.min(self.max_step), self.max_reach)
         {
             self.route = Some(route);
         }
@@ -286,11 +286,11 @@ impl Sampler {
         self.cursor.advance(frame_count);
     }
 
-    /// Whether the periodic kernel is the one that serves the cursor.
-    pub(super) fn is_periodic(&self) -> bool {
-        let fits = |periodic: &Periodic| periodic.find(self.cursor.walk()).is_some();
+    /// Whether the polyphase kernel is the one that serves the cursor.
+    pub(super) fn is_polyphase(&self) -> bool {
+        let fits = |polyphase: &Polyphase| polyphase.find(self.cursor.walk()).is_some();
         self.cursor.step() == self.home_step
-            && matches!(&self.fixed_ratio, Some(FixedRatio::Periodic(periodic)) if fits(periodic))
+            && matches!(&self.fixed_ratio, Some(FixedRatio::Polyphase(polyphase)) if fits(polyphase))
     }
 
     /// Lends the `needed` frames for someone else to filter.
@@ -382,13 +382,13 @@ fn kernel<'a>(
 
 /// The fixed-ratio tables for what is left of `step` after decimation.
 fn find_fixed_ratio(method: &Method, position: Rational, step: TimelineRate) -> Option<FixedRatio> {
-    let ladder = method.ladder()?;
+    let filter_bank = method.filter_bank()?;
     let octaves = method.octaves(step.to_f64());
     let walk = Cursor::new(position, step).walk().decimated(octaves);
     let step = step.checked_mul(TimelineRate::new(1, 1 << octaves)?)?;
     match octaves {
-        0 => FixedRatio::new(ladder.recipe(), step, walk),
+        0 => FixedRatio::new(filter_bank.recipe(), step, walk),
         // A block of the source makes so few frames that folding would not pay.
-        _ => Periodic::new(ladder.recipe(), step, walk).map(FixedRatio::Periodic),
+        _ => Polyphase::new(filter_bank.recipe(), step, walk).map(FixedRatio::Polyphase),
     }
 }

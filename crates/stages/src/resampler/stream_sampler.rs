@@ -176,14 +176,14 @@ impl StreamSampler {
         Ok(tags)
     }
 
-    /// Whether it has the filter of a pool whose reach is `reach`, so that the change cannot be
+    /// Whether it has the filter of a shared resampler whose reach is `reach`, so that the change cannot be
     /// heard, and keeps enough of the source for it.
     pub(super) fn suits_pool(&self, reach: usize) -> bool {
-        self.sampler.is_periodic() && self.sampler.reach() >= reach
+        self.sampler.is_polyphase() && self.sampler.reach() >= reach
     }
 
     /// Moves on as [`render`](Self::render) would, but lends the source's frames to `take` unless
-    /// they are silent. They must all be whole, and the output no longer than a pool's.
+    /// they are silent. They must all be whole, and the output no longer than a shared resampler's.
     #[inline]
     pub(crate) fn lend(
         &mut self,

@@ -12,7 +12,7 @@
 //!
 //! It keeps no state: a frame is a function of the source and of its own place on the [`Path`].
 
-mod halfband;
+mod half_band;
 mod interpolator;
 mod oversampler;
 
@@ -22,7 +22,7 @@ use std::sync::LazyLock;
 use fearless_simd::dispatch;
 use stream_core::SamplesMut;
 
-use self::halfband::Halfband;
+use self::half_band::HalfBand;
 use self::interpolator::{Interpolator, TAPS};
 use self::oversampler::{Oversampler, copy_padded};
 use super::low_pass::AUDIO_BAND;
@@ -49,7 +49,7 @@ pub(super) struct Varispeed {
 
 #[derive(Debug)]
 struct Decimator {
-    halfband: Halfband,
+    half_band: HalfBand,
     /// The steps at which it begins to be heard, and from which it is all that is.
     blend: Range<f64>,
 }
@@ -64,9 +64,9 @@ pub(super) struct Channel<'a> {
 
 impl Decimator {
     /// Nothing folds into `band`, a share of the output's Nyquist frequency.
-    fn new(halfband: Halfband, band: f64) -> Self {
+    fn new(half_band: HalfBand, band: f64) -> Self {
         let limit = (1.0 - band / 2.0) / TOP;
-        Self { halfband, blend: limit * (1.0 - BLEND_WIDTH)..limit }
+        Self { half_band, blend: limit * (1.0 - BLEND_WIDTH)..limit }
     }
 }
 
@@ -89,15 +89,15 @@ impl Varispeed {
     fn new(is_precise: bool, is_roomy: bool, interpolator: &'static Interpolator) -> Self {
         // Each window is the one with the deepest stop band for its length and band: 135 dB or
         // more, but for the fast oversampler's 93.
-        let (steep, gentle) = (Halfband::new(48, 14.0), Halfband::new(16, 15.0));
+        let (steep, gentle) = (HalfBand::new(48, 14.0), HalfBand::new(16, 15.0));
         let band = if is_roomy { 20_000.0 / 24_000.0 } else { AUDIO_BAND };
         let last = match (is_precise, is_roomy) {
             (true, false) => Decimator::new(steep.clone(), band),
-            (true, true) => Decimator::new(Halfband::new(32, 16.0), band),
+            (true, true) => Decimator::new(HalfBand::new(32, 16.0), band),
             (false, _) => Decimator::new(gentle.clone(), 0.8 * band),
         };
         Self {
-            oversampler: Oversampler::new(if is_precise { steep } else { Halfband::new(32, 9.3) }),
+            oversampler: Oversampler::new(if is_precise { steep } else { HalfBand::new(32, 9.3) }),
             interpolator,
             is_precise,
             // What an earlier halving lets fold lies in the stop band of the last.
@@ -110,7 +110,7 @@ impl Varispeed {
     pub(super) fn reach(&self, max_step: f64) -> usize {
         let (mut reach, mut step, mut depth) = (0.0, max_step, 0);
         while step > self.decimator(depth).blend.start {
-            reach += step * self.decimator(depth).halfband.reach() as f64;
+            reach += step * self.decimator(depth).half_band.reach() as f64;
             (step, depth) = (step / 2.0, depth + 1);
         }
         reach as usize + 1 + self.oversampler.reach() + TAPS / 4
@@ -250,9 +250,9 @@ impl Varispeed {
         index: i64,
         dests: [&mut [f32]; N],
     ) {
-        const ROOM: usize = CHUNK + 2 * Halfband::MAX_REACH;
-        let Decimator { halfband, blend } = self.decimator(depth);
-        let (count, reach) = (dests[0].len(), halfband.reach());
+        const ROOM: usize = CHUNK + 2 * HalfBand::MAX_REACH;
+        let Decimator { half_band, blend } = self.decimator(depth);
+        let (count, reach) = (dests[0].len(), half_band.reach());
         let mut doubled = [[[0.0; 2]; ROOM]; N];
         let parts =
             doubled.each_mut().map(|it| &mut it.as_flattened_mut()[1..2 * (count + 2 * reach - 1)]);
@@ -265,7 +265,7 @@ impl Varispeed {
         for (dest, doubled) in dests.into_iter().zip(&doubled) {
             let used = &doubled[..count + 2 * reach];
             dispatch!(level(), _ => odd.iter_mut().zip(used).for_each(|(odd, pair)| *odd = pair[1]));
-            halfband.interpolate(&odd, &mut between[..count.max(Halfband::MIN_COUNT)]);
+            half_band.interpolate(&odd, &mut between[..count.max(HalfBand::MIN_COUNT)]);
             let rows = (&used[reach..], &between[..]);
             match level_share.map(smooth) {
                 Some(share) => dispatch!(level(), _ => blend_in(dest, rows, |_| share)),

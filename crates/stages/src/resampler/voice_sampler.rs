@@ -14,7 +14,7 @@ use super::path::Path;
 use super::sampler::Sampler;
 use super::stream_sampler::{MAX_PEEKED_CHANNEL_COUNT, join};
 use super::varispeed::{Channel, Varispeed};
-use super::{Oversampled, Playhead, Pool, Quality, Share, StreamSampler};
+use super::{Oversampled, Playhead, Quality, Share, SharedResampler, StreamSampler};
 use crate::prefetch::{NextAudio, Region};
 
 /// In a glide, a table is chosen for this many frames at a time.
@@ -292,11 +292,11 @@ impl VoiceSampler {
         self.home_step == Some(self.inner.sampler.cursor().step())
     }
 
-    pub(crate) fn share_of(&self, pool: &Pool, playhead: &Playhead) -> Option<Share> {
-        pool.share(playhead.source_at(0), &self.inner)
+    pub(crate) fn share_of(&self, shared: &SharedResampler, playhead: &Playhead) -> Option<Share> {
+        shared.share(playhead.source_at(0), &self.inner)
     }
 
-    /// Like [`render`](Self::render), but lends the source's own frames, for a pool.
+    /// Like [`render`](Self::render), but lends the source's own frames, for a shared resampler.
     #[inline]
     pub(crate) fn lend(
         &mut self,

@@ -5,9 +5,9 @@ mod levels;
 mod orders;
 mod pitched;
 mod placement;
-mod pools;
 mod random;
 mod remote;
+mod shared_resampler;
 mod sources;
 mod transport;
 

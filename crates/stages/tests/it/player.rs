@@ -1,7 +1,7 @@
 #[cfg(feature = "mixer")]
 mod in_a_mixer;
 mod misses;
-mod programme;
+mod play_order;
 mod queue;
 mod resources;
 

@@ -63,7 +63,7 @@ impl Engine {
     ) -> Result<(), EngineError> {
         let shared = Arc::downgrade(&self.shared);
         let chore = move || look_for_idleness(&*shared.upgrade()?);
-        self.shared.strips.wakeup.chore.get_or_init(|| Box::new(chore));
+        self.shared.buses.wakeup.chore.get_or_init(|| Box::new(chore));
         let timeout = timeout.into().map(|timeout| timeout.max(MIN_IDLE_TIMEOUT));
         self.change_suspension(|state| (state.idle_timeout, state.is_idle) = (timeout, false))
     }
@@ -81,7 +81,7 @@ impl Engine {
             state.last_busy = None;
             change(state);
         });
-        self.shared.strips.wakeup.wake();
+        self.shared.buses.wakeup.wake();
         Ok(())
     }
 }
@@ -98,8 +98,8 @@ fn look_for_idleness(shared: &Shared) -> Option<Duration> {
     }
     suspension.change(|state| {
         let sound_end = shared.counters.sound_end_frame();
-        state.is_idle = !shared.strips.wakeup.has_command.swap(false, Ordering::AcqRel)
-            && !shared.strips.has_voices()
+        state.is_idle = !shared.buses.wakeup.has_command.swap(false, Ordering::AcqRel)
+            && !shared.buses.has_voices()
             && state.last_busy.is_some_and(|(_, earlier_end)| earlier_end == sound_end);
         if !state.is_idle {
             state.last_busy = Some((Instant::now(), sound_end));

@@ -30,11 +30,11 @@ fn a_voice_on_a_paused_bus_does_not_move_when_an_outer_bus_resumes() {
     let (engine, mut renderer) = offline(Engine::builder());
     let bus = engine.add_bus(BusOptions::new()).unwrap();
     let voice = bus.play(counter(9_000)).unwrap();
-    bus.pause().unwrap();
+    bus.change_at(at(100), Change::Pause).unwrap();
     engine.master().change_at(at(500), Change::Pause).unwrap();
     engine.master().change_at(at(900), Change::Resume).unwrap();
     render(&mut renderer, 2_000);
-    assert_eq!(frame_heard_of(&voice), 240);
+    assert_eq!(frame_heard_of(&voice), 340);
 }
 
 #[test]

@@ -12,7 +12,7 @@ use crate::mixer::command::Pace;
 use crate::mixer::handle::SourceInfo;
 use crate::mixer::job::MixerInfo;
 use crate::prefetch::{NextAudio, Region};
-use crate::resampler::{Frames, Playhead, Pool, Quality, Share, VoiceSampler};
+use crate::resampler::{Frames, Playhead, Quality, Share, SharedResampler, VoiceSampler};
 use crate::scale::check_finite;
 
 /// It reads *directly* where no frame needs its neighbours, now or later. Otherwise it goes through
@@ -30,7 +30,7 @@ pub(super) struct Reader {
     has_sounded: bool,
     /// Whether the source has been spared a timeline that it does not need.
     is_timeline_stale: bool,
-    suits_pools: bool,
+    suits_groups: bool,
     /// Whether its samples are a clip's own, which are known to be finite.
     is_in_memory: bool,
     stream: ReadableStream,
@@ -55,7 +55,7 @@ impl Reader {
             is_fresh: true,
             has_sounded: false,
             is_timeline_stale: false,
-            suits_pools: info.filters.quality == Pool::QUALITY
+            suits_groups: info.filters.quality == SharedResampler::QUALITY
                 && info.rate_ratio != TimelineRate::ONE
                 && stream.is_random_access()
                 && stream.clock().is_none(),
@@ -281,15 +281,15 @@ impl Reader {
 
     /// Its step, if it could share a resampler with others of that step.
     #[inline]
-    pub(super) fn poolable_step(&self) -> Option<TimelineRate> {
-        (self.suits_pools && self.sampler.is_at_home()).then(|| self.playhead.step())
+    pub(super) fn sharable_step(&self) -> Option<TimelineRate> {
+        (self.suits_groups && self.sampler.is_at_home()).then(|| self.playhead.step())
     }
 
-    pub(super) fn share_of(&self, pool: &Pool) -> Option<Share> {
-        self.sampler.share_of(pool, &self.playhead)
+    pub(super) fn share_of(&self, group: &SharedResampler) -> Option<Share> {
+        self.sampler.share_of(group, &self.playhead)
     }
 
-    /// Like [`render`](Self::render), but lends the source's own frames, for a pool.
+    /// Like [`render`](Self::render), but lends the source's own frames, for a group.
     #[inline]
     pub(super) fn lend(
         &mut self,

@@ -13,7 +13,7 @@ use crate::mixer::job::Job;
 use crate::prefetch::Region;
 use crate::resampler::Share;
 
-/// A voice joins a pool only after this many frames with no command. Leaving one cuts the block for
+/// A voice joins a group only after this many frames with no command. Leaving one cuts the block for
 /// every voice, which one that keeps moving must not do.
 const STILL_FRAME_COUNT: i64 = 8_192;
 
@@ -70,8 +70,8 @@ impl Voice {
         {
             return self.mix_packets(frames, job);
         }
-        match self.place_in_pool(frames.start, job) {
-            Some(place) => self.mix_pooled(place, frames, job),
+        match self.place_in_group(frames.start, job) {
+            Some(place) => self.mix_grouped(place, frames, job),
             None => self.mix_rendered(frames, job),
         }
     }
@@ -131,35 +131,35 @@ impl Voice {
         Ok(last)
     }
 
-    /// Whether it is in a pool in the span that begins at `frame`, or could join one there.
+    /// Whether it is in a group in the span that begins at `frame`, or could join one there.
     #[inline]
-    pub(in crate::mixer) fn may_pool_at(&self, frame: i64) -> bool {
+    pub(in crate::mixer) fn may_group_at(&self, frame: i64) -> bool {
         self.last_command_frame.is_none_or(|last| frame.saturating_sub(last) >= STILL_FRAME_COUNT)
-            && self.poolable_step().is_some()
+            && self.sharable_step().is_some()
     }
 
-    /// Its pool, its share of that and its amplitude, for the span that begins at `frame`.
+    /// Its group, its share of that and its amplitude, for the span that begins at `frame`.
     #[inline]
-    fn place_in_pool(&mut self, frame: i64, job: &mut Job<'_>) -> Option<(usize, Share, f32)> {
-        let is_roll_call = job.pools.is_roll_call(frame);
-        if !is_roll_call && self.pool.is_none() {
+    fn place_in_group(&mut self, frame: i64, job: &mut Job<'_>) -> Option<(usize, Share, f32)> {
+        let is_sync_point = job.groups.is_sync_point(frame);
+        if !is_sync_point && self.group.is_none() {
             return None;
         }
-        let mut place = self.pool.take();
+        let mut place = self.group.take();
         let is_settled = self.event_frame.is_none() && self.crossfade.end_frame() <= frame;
         let amplitude =
             self.fader.steady_amplitude(frame, &job.mixer.controls).filter(|_| is_settled)?;
-        if is_roll_call {
-            let step = self.poolable_step().filter(|_| self.may_pool_at(frame))?;
-            let (index, pool) = job.pools.answer(frame, step)?;
-            place = place.or_else(|| Some((index, self.reader.share_of(pool)?)));
+        if is_sync_point {
+            let step = self.sharable_step().filter(|_| self.may_group_at(frame))?;
+            let (index, group) = job.groups.answer(frame, step)?;
+            place = place.or_else(|| Some((index, self.reader.share_of(group)?)));
         }
-        self.pool = place;
+        self.group = place;
         place.map(|(index, share)| (index, share, amplitude))
     }
 
     #[inline(never)]
-    fn mix_pooled(
+    fn mix_grouped(
         &mut self,
         (index, share, amplitude): (usize, Share, f32),
         frames: Range<i64>,
@@ -172,9 +172,9 @@ impl Voice {
                 return;
             }
             let tags = self.fader.tags_after(tags, amplitude);
-            let pool = job.pools.claim(index, &frames, heard_end, tags);
+            let group = job.groups.claim(index, &frames, heard_end, tags);
             for (from, to, gain) in self.fader.routes().gains(amplitude) {
-                pool.add((source, from), to, &share, gain);
+                group.add((source, from), to, &share, gain);
             }
         })?;
         Ok(last)

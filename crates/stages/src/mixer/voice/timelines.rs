@@ -80,7 +80,7 @@ impl Voice {
             self.reader.follow(self.transport.playhead());
             self.fader.set(Factor::Resync, Envelope::steady(1.0));
             self.effects.iter_mut().for_each(|effects| effects.reset());
-            self.pool = None;
+            self.group = None;
         }
     }
 

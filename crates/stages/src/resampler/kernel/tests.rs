@@ -5,7 +5,7 @@ use timeline_core::{Rational, TimelineRate};
 
 use super::*;
 use crate::resampler::cursor::Cursor;
-use crate::resampler::half_band::HalfBand;
+use crate::resampler::half_band_decimator::HalfBandDecimator;
 use crate::resampler::low_pass::{FilterSpec, Grade, LowPass};
 use crate::simd::VectorLevel;
 
@@ -104,7 +104,7 @@ fn fixed_ratio_kernels_match_the_reference() {
 
 #[test]
 fn the_half_band_kernel_matches_the_reference() {
-    let tables = FixedRatio::HalfBand(HalfBand::new());
+    let tables = FixedRatio::HalfBandDecimator(HalfBandDecimator::new());
     check(LowPass::half_band(), cursor((-3, 1), (2, 1)), 1e-6, |frames, walk, dest| {
         assert!(tables.render(frames, walk, dest), "the tables should fit");
     });

@@ -5,7 +5,7 @@ use std::f64::consts::{FRAC_PI_2, PI};
 
 use fearless_simd::{Simd, SimdBase, SimdFloat, f32x8};
 
-use super::halfband::Halfband;
+use super::half_band::HalfBand;
 use super::interpolator::response;
 use crate::resampler::low_pass::AUDIO_BAND;
 use crate::resampler::vector::at_vector_level;
@@ -18,7 +18,7 @@ const MARGIN: usize = DEGREE / 2;
 
 #[derive(Debug)]
 pub(super) struct Oversampler {
-    halfband: Halfband,
+    half_band: HalfBand,
     /// From the centre outward.
     emphasis: [f32; DEGREE + 1],
 }
@@ -27,15 +27,15 @@ impl Oversampler {
     /// The most source frames for one [`run`](Self::run).
     pub(super) const MAX_FRAME_COUNT: usize = 328;
     /// The fewest.
-    pub(super) const MIN_FRAME_COUNT: usize = Halfband::MIN_COUNT;
+    pub(super) const MIN_FRAME_COUNT: usize = HalfBand::MIN_COUNT;
 
-    pub(super) fn new(halfband: Halfband) -> Self {
-        Self { halfband, emphasis: emphasis().map(|tap| tap as f32) }
+    pub(super) fn new(half_band: HalfBand) -> Self {
+        Self { half_band, emphasis: emphasis().map(|tap| tap as f32) }
     }
 
     /// How many frames on each side of a frame have a say in its two samples.
     pub(super) fn reach(&self) -> usize {
-        self.halfband.reach() + MARGIN
+        self.half_band.reach() + MARGIN
     }
 
     /// Writes two samples for each frame from `source[first]` on. Beyond its ends it is silence.
@@ -44,7 +44,7 @@ impl Oversampler {
         match usize::try_from(start).ok().and_then(|start| source.get(start..)?.get(..length)) {
             Some(source) => self.run_within(source, dest),
             None => {
-                let mut padded = [0.0; Self::MAX_FRAME_COUNT + 2 * (Halfband::MAX_REACH + MARGIN)];
+                let mut padded = [0.0; Self::MAX_FRAME_COUNT + 2 * (HalfBand::MAX_REACH + MARGIN)];
                 copy_padded(source, start, &mut padded[..length]);
                 self.run_within(&padded[..length], dest);
             }
@@ -54,8 +54,8 @@ impl Oversampler {
     fn run_within(&self, source: &[f32], dest: &mut [[f32; 2]]) {
         let mut halves = [0.0; Self::MAX_FRAME_COUNT + 2 * MARGIN];
         let halves = &mut halves[..dest.len() + 2 * MARGIN];
-        self.halfband.interpolate(&source[1..], halves);
-        let wholes = &source[self.halfband.reach()..];
+        self.half_band.interpolate(&source[1..], halves);
+        let wholes = &source[self.half_band.reach()..];
         at_vector_level!(simd => self.emphasise(simd, [wholes, halves], dest));
     }
 

@@ -14,7 +14,7 @@ fn mixer() -> Mixer {
 }
 
 #[test]
-fn a_negative_speed_plays_the_whole_programme_backwards() {
+fn a_negative_speed_plays_the_whole_play_order_backwards() {
     let mut rng = fastrand::Rng::with_seed(11);
     for _ in 0..60 {
         let (lap, lap_count) = [(1, 900), (37, 40), (1_300, 3)][rng.usize(..3)];

@@ -106,7 +106,7 @@ fn x6_the_start_the_loop_start_and_the_next_resource_are_cached_ahead() {
     let mut player = Player::new(Arc::clone(&resource), &settings).unwrap();
     // Each pin begins an eighth of a block early.
     assert_eq!(resource.take_pins(), [(4_900, u32::MAX), (900, 0)]);
-    // Programme frame 7,500 is 500 frames into the second lap.
+    // Play-order frame 7,500 is 500 frames into the second lap.
     player.pinner().pin(7_500, 7);
     player.pinner().pin(1 << 40, 7);
     assert_eq!(resource.take_pins(), [(5_400, 7)]);

@@ -27,12 +27,12 @@ const PASS_FRAMES: usize = 5 * GROUP * LANES;
 type Round = [[f32; LANES]; 2];
 
 #[derive(Debug)]
-pub(super) struct HalfBand {
+pub(super) struct HalfBandDecimator {
     /// From the centre outward.
     weights: [f32; DEPTH],
 }
 
-impl HalfBand {
+impl HalfBandDecimator {
     pub(super) fn new() -> Self {
         let mut weights = [0.0; HALF_BAND_WIDTH];
         LowPass::half_band().weigh(0.0, &mut weights);

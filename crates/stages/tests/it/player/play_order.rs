@@ -28,7 +28,7 @@ fn fades_are_linear_and_need_not_be_whole() {
 }
 
 #[test]
-fn any_frame_of_a_random_programme_matches_a_list_of_its_samples() {
+fn any_frame_of_a_random_play_order_matches_a_list_of_its_samples() {
     let (mut rng, mut ctx) = (fastrand::Rng::with_seed(5), MixJobContext::new());
     for case in 0..400 {
         let len = if rng.bool() { rng.u32(1..12) } else { rng.u32(1..3_000) };

@@ -1,12 +1,12 @@
 //! The filter bank: shared tables that serve any step, and the choice among them.
 //!
-//! A step above 1 needs a lower cut-off, so each rung of the ladder is a table for a narrow range
-//! of steps. Rungs are built on a control thread and never freed, so an audio thread finds them
-//! with one atomic load. Above a step of 4 the source is decimated first, which bounds the ladder.
+//! A step above 1 needs a lower cut-off, so each level of the filter bank is a table for a narrow range
+//! of steps. Levels are built on a control thread and never freed, so an audio thread finds them
+//! with one atomic load. Above a step of 4 the source is decimated first, which bounds the filter bank.
 //!
 //! ```text
 //! step   0        0.907   1                2                4          8          16
-//! rung   |    0     |  1  |2|3|4| ...      |     ...    |65|
+//! level  |    0     |  1  |2|3|4| ...      |     ...    |65|
 //! decimation                               '- then these --'|   by 2   |   by 4   | ...
 //! ```
 
@@ -15,19 +15,19 @@ use std::sync::{Arc, LazyLock, OnceLock};
 
 use super::cache::Cache;
 use super::fixed_ratio::FixedRatio;
-use super::half_band::HalfBand;
+use super::half_band_decimator::HalfBandDecimator;
 use super::interpolated::InterpolatedTable;
 use super::kernel::Kernel;
 use super::low_pass::{AUDIO_BAND, FilterSpec, Grade, HALF_BAND_WIDTH, LowPass};
-use super::periodic::Periodic;
+use super::polyphase::Polyphase;
 
 pub(super) const MAX_DIRECT_STEP: usize = 4;
 /// From this step on, the output's whole band lies where the half-band filter is flat.
 const MIN_HALF_BAND_STEP: f64 = 2.75;
-const MAX_RUNGS_PER_OCTAVE: usize = 32;
-/// The rung for a step of 1.
+const MAX_LEVELS_PER_OCTAVE: usize = 32;
+/// The level for a step of 1.
 const UNITY: usize = 1;
-const MAX_RUNG_COUNT: usize = UNITY + 1 + 2 * MAX_RUNGS_PER_OCTAVE;
+const MAX_LEVEL_COUNT: usize = UNITY + 1 + 2 * MAX_LEVELS_PER_OCTAVE;
 /// Enough for 768 kHz to 1 kHz at eight times the speed.
 const MAX_OCTAVES: u32 = 11;
 
@@ -48,7 +48,7 @@ impl Decimator {
         Self {
             octaves,
             table: InterpolatedTable::new(low_pass, precision),
-            on_grid: FixedRatio::Periodic(Periodic::decimator(
+            on_grid: FixedRatio::Polyphase(Polyphase::decimator(
                 low_pass,
                 1 << octaves,
                 precision == Grade::Best,
@@ -60,7 +60,7 @@ impl Decimator {
         static HALF_BAND: LazyLock<Decimator> = LazyLock::new(|| Decimator {
             octaves: 1,
             table: InterpolatedTable::new(LowPass::half_band(), Grade::High),
-            on_grid: FixedRatio::HalfBand(HalfBand::new()),
+            on_grid: FixedRatio::HalfBandDecimator(HalfBandDecimator::new()),
         });
         &HALF_BAND
     }
@@ -78,7 +78,7 @@ impl Decimator {
 #[derive(Clone, Debug)]
 pub(super) struct Route {
     pub(super) decimator: Option<&'static Decimator>,
-    /// A rung is never freed, so a route to one can be dropped on an audio thread.
+    /// A level is never freed, so a route to one can be dropped on an audio thread.
     pub(super) table: Arc<InterpolatedTable>,
 }
 
@@ -100,29 +100,29 @@ fn total_reach(reach: usize, decimation: Option<(u32, usize)>) -> usize {
 
 /// Every table of one spec.
 #[derive(Debug)]
-pub(super) struct Ladder {
+pub(super) struct FilterBank {
     spec: FilterSpec,
-    rungs: [OnceLock<Arc<InterpolatedTable>>; MAX_RUNG_COUNT],
+    levels: [OnceLock<Arc<InterpolatedTable>>; MAX_LEVEL_COUNT],
     decimators: [OnceLock<Box<Decimator>>; MAX_OCTAVES as usize],
 }
 
-impl Ladder {
+impl FilterBank {
     pub(super) fn of(spec: FilterSpec) -> &'static Self {
-        const fn pair(grade: Grade) -> [Ladder; 2] {
+        const fn pair(grade: Grade) -> [FilterBank; 2] {
             [
-                Ladder::new(FilterSpec { grade, roomy: false }),
-                Ladder::new(FilterSpec { grade, roomy: true }),
+                FilterBank::new(FilterSpec { grade, roomy: false }),
+                FilterBank::new(FilterSpec { grade, roomy: true }),
             ]
         }
-        static LADDERS: [[Ladder; 2]; 3] =
+        static FILTER_BANKS: [[FilterBank; 2]; 3] =
             [pair(Grade::Fast), pair(Grade::High), pair(Grade::Best)];
-        &LADDERS[spec.grade as usize][usize::from(spec.roomy)]
+        &FILTER_BANKS[spec.grade as usize][usize::from(spec.roomy)]
     }
 
     const fn new(spec: FilterSpec) -> Self {
         Self {
             spec,
-            rungs: [const { OnceLock::new() }; _],
+            levels: [const { OnceLock::new() }; _],
             decimators: [const { OnceLock::new() }; _],
         }
     }
@@ -135,10 +135,11 @@ impl Ladder {
     pub(super) fn prepare(&self, steps: &RangeInclusive<f64>) {
         let (first, last) = (self.locate(*steps.start()), self.locate(*steps.end()));
         for octaves in first.0..=last.0 {
-            let lowest = if octaves == first.0 { first.1 } else { self.top_rung() / 2 + UNITY + 1 };
-            let highest = if octaves == last.0 { last.1 } else { self.top_rung() };
-            for rung in lowest..=highest {
-                self.rung(rung);
+            let lowest =
+                if octaves == first.0 { first.1 } else { self.top_level() / 2 + UNITY + 1 };
+            let highest = if octaves == last.0 { last.1 } else { self.top_level() };
+            for level in lowest..=highest {
+                self.level(level);
             }
             self.decimator(octaves);
         }
@@ -146,11 +147,11 @@ impl Ladder {
 
     /// The route for `step`, which is built if it has to be.
     pub(super) fn build_route(&'static self, step: f64) -> Route {
-        let (octaves, rung) = self.locate(step);
-        Route { decimator: self.decimator(octaves), table: Arc::clone(self.rung(rung)) }
+        let (octaves, level) = self.locate(step);
+        Route { decimator: self.decimator(octaves), table: Arc::clone(self.level(level)) }
     }
 
-    /// A route off the ladder that serves all of `steps`, which must have a
+    /// A route off the filter bank that serves all of `steps`, which must have a
     /// [`single_reach`](Self::single_reach).
     pub(super) fn build_single_route(&'static self, steps: &RangeInclusive<f64>) -> Route {
         static TABLES: Cache<(FilterSpec, u64, u64), InterpolatedTable> = Cache::new();
@@ -164,7 +165,7 @@ impl Ladder {
         Route { decimator, table }
     }
 
-    /// The reach of one filter for all of `steps`, unless their rungs are shorter.
+    /// The reach of one filter for all of `steps`, unless their levels are shorter.
     pub(super) fn single_reach(&self, steps: &RangeInclusive<f64>) -> Option<usize> {
         // The steps' range comes out of the slope, of which there is 9% at the least.
         let is_narrow = *steps.end() <= 1.05 * steps.start().max(1.0)
@@ -199,16 +200,17 @@ impl Ladder {
     /// The nearest route to that for `step` that has been built and reaches no further than
     /// `max_reach`. It neither locks nor allocates.
     pub(super) fn nearest_route(&'static self, step: f64, max_reach: usize) -> Option<Route> {
-        let (octaves, mut rung) = self.locate(step);
+        let (octaves, mut level) = self.locate(step);
         let decimator = (1..=octaves).rev().find_map(|octaves| self.built_decimator(octaves));
         if decimator.map_or(0, |built| built.octaves) < octaves {
-            rung = self.top_rung();
+            level = self.top_level();
         }
-        // On a tie the higher rung wins: duller is better than aliased.
-        let outward = (0..MAX_RUNG_COUNT).flat_map(|away| [rung + away, rung.wrapping_sub(away)]);
+        // On a tie the higher level wins: duller is better than aliased.
+        let outward =
+            (0..MAX_LEVEL_COUNT).flat_map(|away| [level + away, level.wrapping_sub(away)]);
         outward
-            .filter_map(|rung| {
-                Some(Route { decimator, table: Arc::clone(self.rungs.get(rung)?.get()?) })
+            .filter_map(|level| {
+                Some(Route { decimator, table: Arc::clone(self.levels.get(level)?.get()?) })
             })
             .find(|route| route.reach() <= max_reach)
     }
@@ -217,8 +219,9 @@ impl Ladder {
     pub(super) fn max_reach(&self, steps: &RangeInclusive<f64>) -> usize {
         // Reach falls toward a step of 1 and then grows, but for a dip where decimation doubles.
         let (first, last) = (self.locate(*steps.start()), self.locate(*steps.end()));
-        let before_dip = if last.0 > first.0 { (last.0 - 1, self.top_rung()) } else { last };
-        let reaches = [first, before_dip, last].map(|(octaves, rung)| self.reach_at(octaves, rung));
+        let before_dip = if last.0 > first.0 { (last.0 - 1, self.top_level()) } else { last };
+        let reaches =
+            [first, before_dip, last].map(|(octaves, level)| self.reach_at(octaves, level));
         reaches.into_iter().fold(0, usize::max)
     }
 
@@ -229,11 +232,11 @@ impl Ladder {
 
     /// The greatest reach into a decimated source.
     pub(super) fn max_decimated_reach(&self) -> usize {
-        self.reach_at(0, self.top_rung())
+        self.reach_at(0, self.top_level())
     }
 
-    fn reach_at(&self, octaves: u32, rung: usize) -> usize {
-        self.reach_of(octaves, self.rung_design(rung))
+    fn reach_at(&self, octaves: u32, level: usize) -> usize {
+        self.reach_of(octaves, self.level_design(level))
     }
 
     fn reach_of(&self, octaves: u32, low_pass: LowPass) -> usize {
@@ -242,7 +245,7 @@ impl Ladder {
         total_reach(low_pass.half_width(), first)
     }
 
-    /// The octaves of decimation and the rung for `step`.
+    /// The octaves of decimation and the level for `step`.
     fn locate(&self, step: f64) -> (u32, usize) {
         if step <= 1.0 {
             // Only `High` has a filter of its own for the steps just below 1.
@@ -252,32 +255,32 @@ impl Ladder {
         let height = step.log2();
         let octaves =
             ((height - f64::from(MAX_DIRECT_STEP.ilog2())).ceil() as u32).min(MAX_OCTAVES);
-        let above_unity = (height - f64::from(octaves)) * self.rungs_per_octave() as f64;
-        (octaves, (UNITY + above_unity.ceil() as usize).min(self.top_rung()))
+        let above_unity = (height - f64::from(octaves)) * self.levels_per_octave() as f64;
+        (octaves, (UNITY + above_unity.ceil() as usize).min(self.top_level()))
     }
 
-    /// A rung's range of steps comes out of its filter's slope, so steep filters need many rungs.
-    fn rungs_per_octave(&self) -> usize {
-        if self.spec.grade == Grade::Fast { 6 } else { MAX_RUNGS_PER_OCTAVE }
+    /// A level's range of steps comes out of its filter's slope, so steep filters need many levels.
+    fn levels_per_octave(&self) -> usize {
+        if self.spec.grade == Grade::Fast { 6 } else { MAX_LEVELS_PER_OCTAVE }
     }
 
-    fn top_rung(&self) -> usize {
-        UNITY + 2 * self.rungs_per_octave()
+    fn top_level(&self) -> usize {
+        UNITY + 2 * self.levels_per_octave()
     }
 
-    fn rung_design(&self, rung: usize) -> LowPass {
-        let top = |rung: usize| ((rung - UNITY) as f64 / self.rungs_per_octave() as f64).exp2();
-        let low_pass = match rung {
-            0 => self.spec.rung(0.0, AUDIO_BAND),
-            UNITY => self.spec.rung(AUDIO_BAND, 1.0),
-            _ => self.spec.rung(top(rung - 1), top(rung)),
+    fn level_design(&self, level: usize) -> LowPass {
+        let top = |level: usize| ((level - UNITY) as f64 / self.levels_per_octave() as f64).exp2();
+        let low_pass = match level {
+            0 => self.spec.level(0.0, AUDIO_BAND),
+            UNITY => self.spec.level(AUDIO_BAND, 1.0),
+            _ => self.spec.level(top(level - 1), top(level)),
         };
         low_pass.padded_to(InterpolatedTable::TAP_MULTIPLE)
     }
 
-    fn rung(&self, rung: usize) -> &Arc<InterpolatedTable> {
-        let build = || Arc::new(InterpolatedTable::new(self.rung_design(rung), self.spec.grade));
-        self.rungs[rung].get_or_init(build)
+    fn level(&self, level: usize) -> &Arc<InterpolatedTable> {
+        let build = || Arc::new(InterpolatedTable::new(self.level_design(level), self.spec.grade));
+        self.levels[level].get_or_init(build)
     }
 
     fn decimator(&self, octaves: u32) -> Option<&Decimator> {

@@ -44,14 +44,14 @@ const TOLERANCE: u64 = 1 << 35;
 
 /// The tables for one step and one sub-phase.
 #[derive(Debug)]
-pub(super) struct Periodic {
+pub(super) struct Polyphase {
     sub_phase: u64,
     table: Arc<PolyphaseTable>,
     /// The table for the next sub-phase on the grid, and how far toward it this one lies.
     blend: Option<(Arc<PolyphaseTable>, f32)>,
 }
 
-impl Periodic {
+impl Polyphase {
     /// Finds or builds the tables for `walk`, unless the interpolated kernel suits it better.
     pub(super) fn new(spec: FilterSpec, step: TimelineRate, walk: Walk) -> Option<Self> {
         // Longer periods crowd the caches, when each of many voices has a pitch of its own.
@@ -103,7 +103,7 @@ impl Periodic {
 
     pub(super) fn render(&self, frames: Frames<'_>, place: Place, dest: SamplesMut<'_>) {
         let pass = Pass {
-            periodic: self,
+            polyphase: self,
             origin: place.origin - frames.first,
             first_tile: place.output / TILE_FRAMES,
             tile_count: self.table.tiles_for(place.output, dest.frame_count()),
@@ -116,7 +116,7 @@ impl Periodic {
 /// The tiles that make some output frames. The first and the last may have lanes that are not wanted.
 #[derive(Clone, Copy)]
 struct Pass<'a> {
-    periodic: &'a Periodic,
+    polyphase: &'a Polyphase,
     /// Where in a channel the turn of the first tile began.
     origin: i64,
     first_tile: usize,
@@ -128,11 +128,11 @@ struct Pass<'a> {
 impl VectorKernel for Pass<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(&self, simd: S, sources: [&[f32]; N], dests: [&mut [f32]; N]) {
-        match &self.periodic.blend {
+        match &self.polyphase.blend {
             Some((next, amount)) => {
                 self.run_tiles(simd, &Blended { next, amount: *amount }, sources, dests);
             }
-            None if self.periodic.table.is_precise() => {
+            None if self.polyphase.table.is_precise() => {
                 self.run_tiles(simd, &Precise, sources, dests);
             }
             None => self.run_tiles(simd, &Plain, sources, dests),
@@ -142,7 +142,7 @@ impl VectorKernel for Pass<'_> {
     /// Fetching the weights is the limit for one channel. A whole number of turns later it meets
     /// the same weights again, so its later tiles can be the partners of its first ones.
     fn run_on_one(&self, source: &[f32], dest: &mut [f32]) {
-        let (table, [lane, _]) = (&self.periodic.table, self.first_lanes);
+        let (table, [lane, _]) = (&self.polyphase.table, self.first_lanes);
         if self.tile_count <= table.tile_count() {
             return self.dispatch([source], [dest]);
         }
@@ -174,7 +174,7 @@ impl Pass<'_> {
         sources: [&[f32]; N],
         mut dests: [&mut [f32]; N],
     ) {
-        let table = &*self.periodic.table;
+        let table = &*self.polyphase.table;
         let Self { mut origin, first_tile: mut tile, first_lanes, .. } = *self;
         // The frames of the tiles so far, wanted or not.
         let mut made = 0;

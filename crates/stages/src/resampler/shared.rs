@@ -15,7 +15,7 @@
 //!
 //! A source then costs 12 multiplications a sample, where the filter takes 80 to 160. The result is
 //! a blend of true resamplings, so it has no new aliases, and its response is within 0.0001 dB of
-//! theirs. A pool keeps no history: each source has its own, and can join or leave on any frame.
+//! theirs. A shared resampler keeps no history: each source has its own, and can join or leave on any frame.
 
 use std::array;
 use std::ops::Range;
@@ -27,7 +27,7 @@ use timeline_core::{Rational, TimelineRate};
 use super::cursor::{Cursor, Walk};
 use super::frames::Frames;
 use super::method::{Filters, Method};
-use super::periodic::Periodic;
+use super::polyphase::Polyphase;
 use super::vector::at_vector_level;
 use super::window::Window;
 use super::{Quality, StreamSampler};
@@ -36,19 +36,19 @@ const QUARTERS: usize = 4;
 const TAPS: usize = 3;
 const LANES: usize = 8;
 /// Room on each side of the sums for what the kernel reads with weights of zero: whole cache lines.
-const MARGIN: usize = Periodic::overread(2).next_multiple_of(16);
+const MARGIN: usize = Polyphase::overread(2).next_multiple_of(16);
 
 #[derive(Debug)]
-pub(crate) struct Pool {
+pub(crate) struct SharedResampler {
     step: TimelineRate,
     reach: usize,
-    kernels: [Periodic; QUARTERS],
+    kernels: [Polyphase; QUARTERS],
     sums: [AudioBuffer; QUARTERS],
     /// The frames of the sums that are in use, for a source whose frame 0 is at output frame 0.
     needed: Range<i64>,
 }
 
-/// How one source goes into a pool.
+/// How one source goes into a shared resampler.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Share {
     /// The source frame that the first weights apply to, less the frame of the sums.
@@ -56,22 +56,22 @@ pub(crate) struct Share {
     weights: [[f32; QUARTERS]; TAPS],
 }
 
-impl Pool {
+impl SharedResampler {
     /// The most output frames at once. At the greatest step, a source's window holds that many.
     pub(crate) const MAX_FRAME_COUNT: usize = 512;
     const MAX_STEP: f64 = 1.24;
 
-    /// `Fast` is too short to gain by a pool, and `Best` cannot afford sums in `f32`.
+    /// `Fast` is too short to gain by a shared resampler, and `Best` cannot afford sums in `f32`.
     pub(crate) const QUALITY: Quality = Quality::High;
 
-    /// A pool, unless the step is too large or has no periodic kernel.
+    /// A shared resampler, unless the step is too large or has no polyphase kernel.
     pub(crate) fn new(channel_count: usize, filters: Filters, step: TimelineRate) -> Option<Self> {
         if step.to_f64() > Self::MAX_STEP {
             return None;
         }
-        let recipe = Method::new(filters).ladder()?.recipe();
+        let recipe = Method::new(filters).filter_bank()?.recipe();
         let [a, b, c, d] =
-            array::from_fn(|quarter| Periodic::new(recipe, step, walk(0, quarter, step)));
+            array::from_fn(|quarter| Polyphase::new(recipe, step, walk(0, quarter, step)));
         let reach = recipe.low_pass(step.to_f64(), step.to_f64()).half_width();
         let span = (Self::MAX_FRAME_COUNT as f64 * Self::MAX_STEP) as usize;
         let length = span + 2 * (reach + 2 + MARGIN);
@@ -107,7 +107,7 @@ impl Pool {
         self.sums.iter_mut().for_each(|sums| sums.slice_mut(..length).fill(0.0));
     }
 
-    /// Adds one channel of a source, times `gain`, to one of the pool's.
+    /// Adds one channel of a source, times `gain`, to one of the shared resampler's.
     #[inline]
     pub(crate) fn add(
         &mut self,

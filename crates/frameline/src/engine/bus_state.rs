@@ -19,21 +19,21 @@ use super::housekeeping::Wakeup;
 use super::{EngineError, lock};
 
 /// A mixer's remote, with a record of each source that has not come back.
-pub(super) struct Strip {
-    books: Mutex<Books>,
+pub(super) struct BusState {
+    sources: Mutex<Sources>,
     /// Where the mixer is itself a source, unless it is the top of the tree.
-    seat: Option<Seat>,
+    record: Option<SourceRecord>,
     wakeup: Arc<Wakeup>,
 }
 
-struct Books {
+struct Sources {
     remote: MixerRemote,
-    tenants: HashMap<u64, (Arc<OnceLock<Ending>>, Belongings, SourceHandle)>,
+    entries: HashMap<u64, (Arc<OnceLock<Ending>>, VoiceResources, SourceHandle)>,
 }
 
 /// What the engine holds on to while a source plays.
 #[derive(Default)]
-pub(super) struct Belongings {
+pub(super) struct VoiceResources {
     pub(super) kind: Kind,
     pub(super) _clock: Option<ClockLease>,
     #[cfg(feature = "file")]
@@ -46,100 +46,104 @@ pub(super) struct Ending {
     pub(super) error: Option<Arc<StreamError>>,
 }
 
-/// One source of a strip: a voice, or a bus in its parent.
+/// One source of a bus: a voice, or a bus in its parent.
 #[derive(Clone)]
-pub(super) struct Seat {
-    strip: Arc<Strip>,
+pub(super) struct SourceRecord {
+    bus: Arc<BusState>,
     pub(super) source: SourceHandle,
     ending: Arc<OnceLock<Ending>>,
 }
 
-/// Every strip of an engine whose mixer is still alive.
+/// The state of every mixer of an engine that is still alive.
 #[derive(Default)]
-pub(super) struct Strips {
-    list: Mutex<Vec<Arc<Strip>>>,
+pub(super) struct BusList {
+    list: Mutex<Vec<Arc<BusState>>>,
     is_closed: AtomicBool,
     pub(super) wakeup: Arc<Wakeup>,
 }
 
-impl Strips {
-    pub(super) fn register(&self, remote: MixerRemote, seat: Option<Seat>) -> Arc<Strip> {
+impl BusList {
+    pub(super) fn register(
+        &self,
+        remote: MixerRemote,
+        record: Option<SourceRecord>,
+    ) -> Arc<BusState> {
         let remote =
             self.wakeup.thread.get().cloned().into_iter().fold(remote, MixerRemote::waking);
-        let books = Mutex::new(Books { remote, tenants: HashMap::new() });
-        let strip = Arc::new(Strip { books, seat, wakeup: self.wakeup.clone() });
-        lock(&self.list).push(strip.clone());
+        let sources = Mutex::new(Sources { remote, entries: HashMap::new() });
+        let bus = Arc::new(BusState { sources, record, wakeup: self.wakeup.clone() });
+        lock(&self.list).push(bus.clone());
         // A bus may have joined its parent just before the rest were closed.
         if self.is_closed.load(Ordering::Acquire) {
-            strip.close();
+            bus.close();
         }
-        strip
+        bus
     }
 
     /// What each source of each bus is doing.
     pub(super) fn census(&self) -> Vec<(SourceState, Kind)> {
-        let mut sources = Vec::new();
-        for strip in lock(&self.list).clone() {
-            let books = lock(&strip.books);
-            sources.extend(books.tenants.values().map(|(_, it, source)| (source.state(), it.kind)));
+        let mut states = Vec::new();
+        for bus in lock(&self.list).clone() {
+            let entries = &lock(&bus.sources).entries;
+            states.extend(entries.values().map(|(_, it, source)| (source.state(), it.kind)));
         }
-        sources
+        states
     }
 
     pub(super) fn close_all(&self) {
         self.is_closed.store(true, Ordering::Release);
-        lock(&self.list).iter().for_each(|strip| strip.close());
+        lock(&self.list).iter().for_each(|bus| bus.close());
     }
 
-    /// Whether any source is not a bus. Each strip but the top one is a source of another.
+    /// Whether any source is not a bus. Each mixer but the top one is a source of another.
     #[cfg(feature = "device")]
     pub(super) fn has_voices(&self) -> bool {
-        let strips = lock(&self.list).clone();
-        strips.iter().map(|strip| strip.source_count()).sum::<usize>() >= strips.len()
+        let buses = lock(&self.list).clone();
+        buses.iter().map(|bus| bus.source_count()).sum::<usize>() >= buses.len()
     }
 
     /// Frees all that has finished.
     pub(super) fn tidy(&self) {
         // Freeing runs users' destructors, which may use the engine, so no lock is held over it.
-        let strips = lock(&self.list).clone();
-        for strip in strips {
-            let is_gone = lock(&strip.books).remote.is_disconnected();
-            strip.free_finished();
+        let buses = lock(&self.list).clone();
+        for bus in buses {
+            let is_gone = lock(&bus.sources).remote.is_disconnected();
+            bus.free_finished();
             if is_gone {
-                let _tenants = std::mem::take(&mut lock(&strip.books).tenants);
-                lock(&self.list).retain(|other| !Arc::ptr_eq(other, &strip));
+                let _entries = std::mem::take(&mut lock(&bus.sources).entries);
+                lock(&self.list).retain(|other| !Arc::ptr_eq(other, &bus));
             }
         }
     }
 }
 
-impl Strip {
+impl BusState {
     pub(super) fn add(
         self: &Arc<Self>,
         stream: ReadableStream,
         (options, effects): (SourceOptions, Option<VoiceEffects>),
-        belongings: Belongings,
-    ) -> Result<Seat, EngineError> {
+        resources: VoiceResources,
+    ) -> Result<SourceRecord, EngineError> {
         self.free_finished();
-        let mut books = lock(&self.books);
+        let mut sources = lock(&self.sources);
         let source = match effects {
-            Some(effects) => books.remote.add_with_effects(stream, options, effects)?,
-            None => books.remote.add(stream, options)?,
+            Some(effects) => sources.remote.add_with_effects(stream, options, effects)?,
+            None => sources.remote.add(stream, options)?,
         };
         let ending = Arc::default();
-        books.tenants.insert(source.id(), (Arc::clone(&ending), belongings, source.clone()));
+        sources.entries.insert(source.id(), (Arc::clone(&ending), resources, source.clone()));
         self.wakeup.note_command();
-        Ok(Seat { strip: self.clone(), source, ending })
+        Ok(SourceRecord { bus: self.clone(), source, ending })
     }
 
     pub(super) fn with_remote<R>(&self, work: impl FnOnce(&mut MixerRemote) -> R) -> R {
-        let result = work(&mut lock(&self.books).remote);
+        let result = work(&mut lock(&self.sources).remote);
         self.wakeup.note_command();
         result
     }
 
     pub(super) fn source_count(&self) -> usize {
-        lock(&self.books).remote.source_count()
+        lock(&self.sources).remote.source_count()
     }
 
     pub(super) fn close(&self) {
@@ -149,19 +153,21 @@ impl Strip {
     fn free_finished(&self) {
         loop {
             // One lock covers both, so no other thread finds a source gone and its ending missing.
-            let mut books = lock(&self.books);
-            let Some(mut finished) = books.remote.take_finished() else { return };
-            let tenant = books.tenants.remove(&finished.handle.id());
-            if let Some((ending, belongings, _)) = &tenant {
-                let error = finished.error.take().or_else(|| belongings.take_error()).map(Arc::new);
+            let mut sources = lock(&self.sources);
+            let Some(mut finished) = sources.remote.take_finished() else { return };
+            let entry = sources.entries.remove(&finished.handle.id());
+            if let Some((ending, resources, _)) = &entry {
+                let error = finished.error.take().or_else(|| resources.take_error()).map(Arc::new);
                 ending.get_or_init(|| Ending { time: finished.end_time, error });
             }
-            drop(books);
+            drop(sources);
+            // Its meters fall silent.
+            finished.source.idle();
         }
     }
 }
 
-impl Belongings {
+impl VoiceResources {
     fn take_error(&self) -> Option<StreamError> {
         #[cfg(feature = "file")]
         if let Some(file) = &self.file {
@@ -171,35 +177,35 @@ impl Belongings {
     }
 }
 
-impl Seat {
-    /// This seat, and that of each bus on its way to the output.
+impl SourceRecord {
+    /// This record, and that of each bus on its way to the output.
     fn chain(&self) -> impl Iterator<Item = &Self> {
-        iter::successors(Some(self), |seat| seat.strip.seat.as_ref())
+        iter::successors(Some(self), |record| record.bus.record.as_ref())
     }
 
     /// How the source ended, or else the bus that took it along.
     pub(super) fn ending(&self) -> Option<&Ending> {
-        self.chain().find_map(|seat| seat.ending.get())
+        self.chain().find_map(|record| record.ending.get())
     }
 
     pub(super) fn state(&self) -> SourceState {
-        let is_finished = self.chain().any(|seat| seat.source.state() == SourceState::Finished);
+        let is_finished = self.chain().any(|record| record.source.state() == SourceState::Finished);
         if is_finished { SourceState::Finished } else { self.source.state() }
     }
 
     /// The place in the source at `time`. It stands still with any of its buses.
     pub(super) fn position_at(&self, time: Seconds) -> Seconds {
-        let halts = self.chain().filter_map(|seat| seat.source.still_since());
+        let halts = self.chain().filter_map(|record| record.source.still_since());
         self.source.position_at(halts.fold(time, Seconds::min))
     }
 
     pub(super) fn release(&self) {
-        lock(&self.strip.books).remote.release(&self.source);
+        lock(&self.bus.sources).remote.release(&self.source);
     }
 
     /// Sends a change. A source that has finished ignores it, since it may do so at any moment.
     pub(super) fn change(&self, when: When, change: Change) -> Result<(), EngineError> {
-        match self.strip.with_remote(|remote| remote.change(&self.source, when, change)) {
+        match self.bus.with_remote(|remote| remote.change(&self.source, when, change)) {
             Err(MixerError::UnknownSource | MixerError::Disconnected) => Ok(()),
             result => Ok(result?),
         }

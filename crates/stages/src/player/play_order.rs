@@ -8,7 +8,7 @@ use super::part::{Part, Run, check_length};
 use super::{PlayerError, PlayerSettings};
 
 #[derive(Clone, Debug)]
-pub(super) struct Programme {
+pub(super) struct PlayOrder {
     /// `None` while it loops for ever or is open.
     frame_count: Option<u64>,
     /// In order, and never empty. There is a gap only where a queue ran dry.
@@ -29,7 +29,7 @@ pub(super) enum Place {
     End,
 }
 
-impl Programme {
+impl PlayOrder {
     pub(super) fn new(part: Part, settings: &PlayerSettings) -> Result<Self, LimitError> {
         let (fade_in, fade_out) = (settings.fade_in.to_f64(), settings.fade_out.to_f64());
         LimitError::check("fade-in", fade_in, 0.0..=f64::INFINITY, " frames")?;
@@ -57,7 +57,7 @@ impl Programme {
         self.parts.len()
     }
 
-    /// How many parts end at or before programme frame `frame`.
+    /// How many parts end at or before frame `frame`.
     pub(super) fn finished_count(&self, frame: u64) -> usize {
         self.parts.partition_point(|part| part.end() <= frame)
     }
@@ -139,7 +139,7 @@ impl Programme {
         }
     }
 
-    /// How many frames from programme frame `frame` on lie outside both fades.
+    /// How many frames from frame `frame` on lie outside both fades.
     pub(super) fn unfaded_from(&self, frame: i64) -> u64 {
         match self.frame_count {
             _ if (frame as f64) < self.fade_in => 0,

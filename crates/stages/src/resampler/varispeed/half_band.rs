@@ -17,13 +17,13 @@ const VECTORS: usize = 4;
 
 /// A sinc under a Kaiser window.
 #[derive(Clone, Debug)]
-pub(super) struct Halfband {
+pub(super) struct HalfBand {
     /// From the centre outward.
     weights: [f32; Self::MAX_REACH],
     reach: usize,
 }
 
-impl Halfband {
+impl HalfBand {
     pub(super) const MAX_REACH: usize = 48;
     /// The fewest values that [`interpolate`](Self::interpolate) can give.
     pub(super) const MIN_COUNT: usize = VECTORS * LANES;
