@@ -5,10 +5,11 @@
 
 use std::ops::Range;
 use std::sync::OnceLock;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicU32, AtomicU64, fence};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU32, AtomicU64};
 
 use stream_core::Samples;
+use timeline_core::SeqCount;
 
 const NO_BLOCK: u64 = u64::MAX;
 
@@ -21,8 +22,8 @@ pub(super) struct Slots {
 
 #[derive(Default)]
 struct Slot {
-    /// Odd while the slot is being written.
-    version: AtomicU64,
+    /// Guards the samples, and the slot's entry in `blocks`.
+    lock: SeqCount,
     /// The bits of planar samples, allocated on first use.
     samples: OnceLock<Box<[AtomicU32]>>,
 }
@@ -55,16 +56,17 @@ impl Slots {
     ) -> bool {
         let Some(index) = self.index_of(block) else { return false };
         let slot = &self.slots[index];
-        let version = slot.version.load(Acquire);
-        let is_stable = version.is_multiple_of(2) && self.blocks[index].load(Relaxed) == block;
-        let Some(samples) = slot.samples.get().filter(|_| is_stable) else { return false };
-        for (dest, source) in buffer.iter_mut().zip(samples.chunks_exact(self.block_frame_count)) {
-            for (dest, source) in dest[range.clone()].iter_mut().zip(&source[offset..]) {
-                *dest = f32::from_bits(source.load(Relaxed));
+        let Some(samples) = slot.samples.get() else { return false };
+        let copy = || {
+            let channels = samples.chunks_exact(self.block_frame_count);
+            for (dest, source) in buffer.iter_mut().zip(channels) {
+                for (dest, source) in dest[range.clone()].iter_mut().zip(&source[offset..]) {
+                    *dest = f32::from_bits(source.load(Relaxed));
+                }
             }
-        }
-        fence(Acquire);
-        slot.version.load(Relaxed) == version
+            self.blocks[index].load(Relaxed)
+        };
+        slot.lock.try_read(copy) == Some(block)
     }
 
     /// Stores `block` in the first slot that holds nothing wanted. Slots thus fill from the front,
@@ -79,15 +81,13 @@ impl Slots {
         let sample_count = audio.channel_count() * self.block_frame_count;
         let samples =
             slot.samples.get_or_init(|| (0..sample_count).map(|_| AtomicU32::new(0)).collect());
-        slot.version.fetch_add(1, Relaxed);
-        fence(Release);
-        self.blocks[index].store(block, Relaxed);
-        for (dest, source) in samples.chunks_exact(self.block_frame_count).zip(audio.channels()) {
-            dest.iter()
-                .zip(source)
-                .for_each(|(dest, source)| dest.store(source.to_bits(), Relaxed));
-        }
-        slot.version.fetch_add(1, Release);
+        slot.lock.write(|_| {
+            self.blocks[index].store(block, Relaxed);
+            let channels = samples.chunks_exact(self.block_frame_count);
+            for (dest, source) in channels.zip(audio.channels()) {
+                dest.iter().zip(source).for_each(|(dest, x)| dest.store(x.to_bits(), Relaxed));
+            }
+        });
     }
 }
 
