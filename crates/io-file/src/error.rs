@@ -107,6 +107,18 @@ impl FileError {
         Self { path: path.into(), kind: kind.into() }
     }
 
+    /// Another error with the same message, and the same kind if it is the system's.
+    pub(crate) fn duplicate(&self) -> Self {
+        let error = match &self.kind {
+            FileErrorKind::Io(error) => match error.raw_os_error() {
+                Some(code) => io::Error::from_raw_os_error(code),
+                None => io::Error::new(error.kind(), error.to_string()),
+            },
+            kind => io::Error::other(kind.to_string()),
+        };
+        Self::new(&self.path, error)
+    }
+
     /// The file's path, or the name that was given for a reader or writer.
     pub fn path(&self) -> &Path {
         &self.path

@@ -19,15 +19,16 @@ use sample_resource::{
 };
 
 use self::pool::Membership;
-use self::report::Report;
+use self::report::{Interest, Report};
 use self::waiting::WaitingFile;
 use crate::{FileError, FileInfo, FileReader, FileWarning};
 
 /// A file of any length as a [`SampleResource`], with only a little of it in memory.
 ///
 /// Fills are wait-free: they copy what worker threads have read ahead, and miss if it is not there.
-/// Four workers serve all files. They sleep while there is nothing to read, and end when the last
-/// file is dropped. For an offline render there is a [`waiting`](Self::waiting) mode.
+/// Four workers serve all files, and more while those are stuck, so a stalled file holds up no other.
+/// They sleep while there is nothing to read, and end when the last file is dropped. For an offline
+/// render there is a [`waiting`](Self::waiting) mode.
 ///
 /// The read-ahead is at least half a second at any speed up to 8, in the direction of play, and a
 /// quarter of a second behind the playhead stays too. It follows up to eight playheads, which share
@@ -55,7 +56,7 @@ use crate::{FileError, FileInfo, FileReader, FileWarning};
 /// # Ok::<(), io_file::FileError>(())
 /// ```
 #[derive(Clone)]
-pub struct StreamedResource(Arc<Inner>);
+pub struct StreamedResource(Arc<Inner>, Option<Arc<Interest>>);
 
 struct Inner {
     path: PathBuf,
@@ -88,7 +89,7 @@ impl StreamedResource {
         let report = Arc::new(Report::new(&reader));
         let file = live::LiveFile::new(reader, Arc::clone(&report));
         let membership = Membership::new(file).map_err(|error| FileError::new(&path, error))?;
-        Ok(Self(Arc::new(Inner { path, info, report, mode: Mode::Live(membership) })))
+        Ok(Self(Arc::new(Inner { path, info, report, mode: Mode::Live(membership) }), None))
     }
 
     /// Streams `reader` for an offline render: a fill reads the file itself, so it blocks and never
@@ -100,7 +101,14 @@ impl StreamedResource {
         let (path, info) = (reader.path().to_owned(), reader.info());
         let report = Arc::new(Report::new(&reader));
         let mode = Mode::Waiting(Box::new(WaitingFile::new(reader)));
-        Self(Arc::new(Inner { path, info, report, mode }))
+        Self(Arc::new(Inner { path, info, report, mode }), None)
+    }
+
+    /// A clone for one of several players. It shares the audio, but its errors are its own: it is
+    /// told of a failed read only if it has missed there, whoever else has been told.
+    #[must_use]
+    pub fn for_one_player(&self) -> Self {
+        Self(Arc::clone(&self.0), Some(Arc::new(self.0.report.interest())))
     }
 
     /// The file's path, or the name that was given for its reader.
@@ -119,19 +127,27 @@ impl StreamedResource {
     /// A player asks for its own start when it is made, so wait after that.
     ///
     /// # Errors
-    /// The one that [`take_error`](Self::take_error) would give afterwards.
+    /// The one that [`take_error`](Self::take_error) would give afterwards. For
+    /// [one player](Self::for_one_player), also a failure at a place that it has cached.
     pub fn wait_until_ready(&self, timeout: Duration) -> Result<bool, FileError> {
         let is_ready = match &self.0.mode {
             Mode::Live(live) => live.file().wait_until_served(live.request(), timeout),
             Mode::Waiting(_) => true,
         };
-        self.take_error().map_or(Ok(is_ready), Err)
+        self.error(true).map_or(Ok(is_ready), Err)
     }
 
     /// The first read that has failed since the last call. Frames that cannot be read are a cache
     /// miss, and are tried again while they are wanted. This takes a lock.
     pub fn take_error(&self) -> Option<FileError> {
-        self.0.report.take_error()
+        self.error(false)
+    }
+
+    fn error(&self, counts_pins: bool) -> Option<FileError> {
+        match &self.1 {
+            Some(interest) => self.0.report.take_error_for(interest, counts_pins),
+            None => self.0.report.take_error(),
+        }
     }
 
     /// What has been found wrong with the file so far. This takes a lock.
@@ -172,6 +188,9 @@ impl SampleResource for StreamedResource {
             }
             Mode::Waiting(file) => file.fill(buffer, range.clone(), start_frame, &self.0.report),
         };
+        if let Some(interest) = self.1.as_ref().filter(|_| filled < count) {
+            interest.miss(start_frame + filled as u64);
+        }
         buffer.iter_mut().for_each(|channel| channel[range.start + filled..range.end].fill(0.0));
         filled
     }
@@ -187,6 +206,7 @@ impl SampleResource for StreamedResource {
         if let Mode::Live(live) = &self.0.mode
             && start_frame < self.0.info.frame_count()
         {
+            self.1.iter().for_each(|interest| interest.pin(start_frame));
             live.request_if(live.file().requests.pin(start_frame, priority));
         }
     }

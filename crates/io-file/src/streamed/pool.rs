@@ -5,12 +5,18 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 use std::thread::{self, Thread};
+use std::time::Duration;
 
 use super::live::LiveFile;
 use super::lock;
 
-/// A file has one worker at a time, so three files can stall before the rest notice.
+/// A file has one worker at a time.
 const WORKER_COUNT: usize = 4;
+/// If files wait and no turn ends for this long, the workers are stuck in their reads. It is far
+/// longer than a turn, and far shorter than the read-ahead.
+const STALL_TIME: Duration = Duration::from_millis(20);
+/// How many relief workers are started at once, for as many files that wait.
+const MAX_RELIEF_COUNT: usize = 16;
 
 /// A file's place among those that are served. The workers end when the last one is dropped.
 pub(super) struct Membership {
@@ -25,6 +31,8 @@ struct Running(Arc<Pool>);
 struct Pool {
     roster: Mutex<Roster>,
     workers: [Worker; WORKER_COUNT],
+    /// Is woken when no worker is idle, and starts more if none comes back.
+    watchdog: OnceLock<Thread>,
     is_over: AtomicBool,
 }
 
@@ -40,6 +48,7 @@ struct Roster {
     files: Vec<(Arc<LiveFile>, bool)>,
     /// Where the search for work goes on, so that every file gets its turn.
     next: usize,
+    turn_count: u64,
 }
 
 impl Membership {
@@ -84,20 +93,27 @@ impl Running {
         let running = Arc::new(Self(Arc::default()));
         for (index, worker) in running.0.workers.iter().enumerate() {
             let pool = Arc::clone(&running.0);
-            let builder = thread::Builder::new().name("frameline-disk".into());
-            let handle = builder.spawn(move || pool.work(&pool.workers[index]))?;
-            worker.thread.get_or_init(|| handle.thread().clone());
+            let thread = spawn(move || pool.work(&pool.workers[index]))?;
+            worker.thread.get_or_init(|| thread);
         }
+        let pool = Arc::clone(&running.0);
+        let thread = spawn(move || pool.watch())?;
+        running.0.watchdog.get_or_init(|| thread);
         *current = Arc::downgrade(&running);
         Ok(running)
     }
+}
+
+fn spawn(work: impl FnOnce() + Send + 'static) -> io::Result<Thread> {
+    Ok(thread::Builder::new().name("frameline-disk".into()).spawn(work)?.thread().clone())
 }
 
 /// The workers are not joined: one may be stuck in a read, and a drop should not wait for that.
 impl Drop for Running {
     fn drop(&mut self) {
         self.0.is_over.store(true, SeqCst);
-        self.0.workers.iter().filter_map(|worker| worker.thread.get()).for_each(Thread::unpark);
+        let threads = self.0.workers.iter().map(|worker| &worker.thread).chain([&self.0.watchdog]);
+        threads.filter_map(OnceLock::get).for_each(Thread::unpark);
     }
 }
 
@@ -105,7 +121,7 @@ impl Pool {
     /// Safe on an audio thread: `unpark` is an atomic swap and at most one call that does not wait.
     fn wake_one(&self) {
         let idle = self.workers.iter().find(|worker| worker.is_idle.swap(false, SeqCst));
-        if let Some(thread) = idle.and_then(|worker| worker.thread.get()) {
+        if let Some(thread) = idle.map_or(&self.watchdog, |worker| &worker.thread).get() {
             thread.unpark();
         }
     }
@@ -119,9 +135,39 @@ impl Pool {
                 continue;
             };
             // If this worker was just woken for another file, that call is passed on.
-            if !worker.is_idle.swap(false, SeqCst) || lock(&self.roster).find_work().is_some() {
+            if !worker.is_idle.swap(false, SeqCst) || lock(&self.roster).waiting().next().is_some()
+            {
                 self.wake_one();
             }
+            file.serve();
+            lock(&self.roster).release(&file);
+        }
+    }
+
+    fn watch(self: &Arc<Self>) {
+        let look = || {
+            let roster = lock(&self.roster);
+            (roster.waiting().take(MAX_RELIEF_COUNT).count(), roster.turn_count)
+        };
+        while !self.is_over.load(SeqCst) {
+            let (1.., turn_count) = look() else {
+                thread::park();
+                continue;
+            };
+            thread::sleep(STALL_TIME);
+            let (waiting_count, new_turn_count) = look();
+            for _ in (0..waiting_count).filter(|_| new_turn_count == turn_count) {
+                let pool = Arc::clone(self);
+                // If the system refuses a thread, the next round asks again.
+                spawn(move || pool.relieve()).ok();
+            }
+        }
+    }
+
+    /// Stands in for a worker that is stuck, until no file waits.
+    fn relieve(&self) {
+        let claim = || lock(&self.roster).claim();
+        while let Some(file) = claim() {
             file.serve();
             lock(&self.roster).release(&file);
         }
@@ -129,22 +175,24 @@ impl Pool {
 }
 
 impl Roster {
-    fn find_work(&self) -> Option<usize> {
+    /// The files that have work and no worker, in the order of their turns.
+    fn waiting(&self) -> impl Iterator<Item = usize> {
         let (count, next) = (self.files.len(), self.next.min(self.files.len()));
-        (next..count).chain(0..next).find(|&index| {
+        (next..count).chain(0..next).filter(|&index| {
             let (file, is_claimed) = &self.files[index];
             !is_claimed && file.has_work()
         })
     }
 
     fn claim(&mut self) -> Option<Arc<LiveFile>> {
-        let index = self.find_work()?;
+        let index = self.waiting().next()?;
         self.next = index + 1;
         self.files[index].1 = true;
         Some(Arc::clone(&self.files[index].0))
     }
 
     fn release(&mut self, served: &Arc<LiveFile>) {
+        self.turn_count += 1;
         if let Some(entry) = self.files.iter_mut().find(|(file, _)| Arc::ptr_eq(file, served)) {
             entry.1 = false;
         }

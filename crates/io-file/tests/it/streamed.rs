@@ -165,3 +165,30 @@ fn loading_gives_the_whole_file_wherever_the_reader_was() {
     disk.fail(false);
     assert_eq!(reader.load().unwrap_err().to_string(), "disk.wav: the disk is on fire");
 }
+
+#[test]
+fn a_file_that_is_cut_while_it_streams_fails_each_player_that_misses_there_and_no_other() {
+    let cut = tempfile::NamedTempFile::new().unwrap();
+    for is_waiting in [false, true] {
+        std::fs::write(&cut, disk::wav(LEN)).unwrap();
+        let reader = io_file::FileReader::open(&cut).unwrap();
+        let file = match is_waiting {
+            true => StreamedResource::waiting(reader),
+            false => StreamedResource::new(reader).unwrap(),
+        };
+        cut.as_file().set_len(8 * LEN / 2).unwrap();
+        let [early, late, later] = [(); 3].map(|()| file.for_one_player());
+        for (player, start) in [(&late, 700_000), (&later, 900_000)] {
+            assert_eq!(fill(player, start..start + 100), 0);
+        }
+        // This one may miss too, but only since the disk has yet to answer.
+        fill(&early, 100_000..100_100);
+        assert!(file.wait_until_ready(PATIENCE).is_err());
+
+        settle(&early);
+        assert!(early.take_error().is_none() && file.for_one_player().take_error().is_none());
+        for player in [late, later] {
+            assert!(player.take_error().unwrap().to_string().contains("become shorter"));
+        }
+    }
+}

@@ -111,3 +111,16 @@ fn threads_that_jump_and_pin_at_random_never_get_wrong_samples() {
         }
     });
 }
+
+#[test]
+fn any_number_of_stuck_files_hold_up_no_other() {
+    let (disk, healthy) = (Disk::new(), Disk::new().streamed());
+    let stuck: Vec<_> = (0..40).map(|_| disk.streamed()).collect();
+    let _held = disk.hold();
+    stuck.iter().for_each(|file| file.cache(500_000, 1));
+    for start in [300_000, 700_000] {
+        healthy.cache(start, 1);
+        settle(&healthy);
+        assert_eq!(fill(&healthy, start..start + 100), 100);
+    }
+}
