@@ -132,9 +132,12 @@ fn a_link_that_cannot_be_decoded_ends_the_audio_with_a_warning() {
 
 #[test]
 fn opus_from_a_low_rate_starts_on_time_in_every_container() {
-    let decoded = ["a.opus", "a.webm", "a.mp4", "a.caf"].map(|name| {
-        decode(&ffmpeg(&format!("-f lavfi -i sine=r=8000:d=0.2 -c libopus {name}"))).samples
-    });
+    let files = ["a.opus", "a.webm", "a.mp4", "a.caf"]
+        .map(|name| ffmpeg(&format!("-f lavfi -i sine=r=8000:d=0.2 -c libopus {name}")));
+    let mut decoded = files.each_ref().map(|file| decode(file).samples);
+    // FFmpeg 5 records the encoder's 312 frames of delay nowhere in CAF, so they are played.
+    let priming = &files[3][crate::support::offset_of(&files[3], b"pakt") + 28..][..4];
+    decoded[3].drain(..if priming == [0; 4] { 312 } else { 0 });
     assert_eq!(decoded[0].len(), 9600);
     assert!(decoded.iter().all(|samples| samples[..9000] == decoded[0][..9000]));
 }
