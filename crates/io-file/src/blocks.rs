@@ -39,7 +39,7 @@ impl Coding {
 }
 
 /// Whether `len` bytes of PCM are fewer than the file states, or end inside a frame.
-pub(crate) fn is_pcm_cut(len: u64, stated_len: Option<u64>, frame_len: u64) -> bool {
+fn is_pcm_cut(len: u64, stated_len: Option<u64>, frame_len: u64) -> bool {
     // With no stated length, one byte that makes the length even is the pad byte.
     let is_pad = stated_len.is_none() && len % frame_len == 1 && len.is_multiple_of(2);
     !(len.is_multiple_of(frame_len) || is_pad)
@@ -66,6 +66,12 @@ impl BlockAudio {
             #[cfg(any(feature = "aiff", feature = "caf", feature = "symphonia"))]
             checkpoints: ima4::Checkpoints::default(),
         }
+    }
+
+    /// Takes the audio, and leaves some that is like it and has no bytes.
+    pub(crate) fn take(&mut self) -> Self {
+        let empty = Self { swaps: self.swaps.clone(), ..Self::new(self.format, self.coding, 0..0) };
+        std::mem::replace(self, empty)
     }
 
     /// Has the channels read in the order of `speakers`, which has a mask for each of the file's.
@@ -104,7 +110,8 @@ impl BlockAudio {
         }
     }
 
-    fn block(&self) -> (u64, u64) {
+    /// As [`Coding::block`].
+    pub(crate) fn block(&self) -> (u64, u64) {
         self.coding.block(self.format.channel_count())
     }
 }

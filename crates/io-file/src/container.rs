@@ -23,19 +23,25 @@ mod mp4;
 mod mpeg;
 #[cfg(feature = "symphonia")]
 mod ogg;
+mod pipe;
 mod scan;
 mod signature;
 mod tags;
+mod walk;
 mod wav;
 
-use std::io;
+use std::fs::File;
+use std::io::{self, Cursor, Read, Seek, Write};
 
+pub(crate) use self::pipe::Demuxer;
 pub(crate) use self::scan::Contents;
 use self::scan::Scan;
-pub(crate) use self::wav::PipeHead;
 use crate::error::FileErrorKind;
 use crate::input::Input;
 use crate::warning::{FileWarningKind, Warnings};
+
+/// How much of a pipe is looked at before it is spooled.
+const HEAD_LEN: u64 = 64 << 10;
 
 /// Takes the offset at which a file starts, and returns the one at which it ends.
 type Parser = fn(&mut Input, u64, &mut Scan) -> Result<u64, FileErrorKind>;
@@ -44,33 +50,52 @@ pub(crate) fn scan(input: &mut Input, warnings: Warnings) -> Result<Contents, Fi
     if input.len() == 0 {
         return Err(FileErrorKind::Empty);
     }
-    let mut scan = Scan::new(input, warnings)?;
-    let start = tags::note_from(input, 0, &mut scan)?;
+    let mut scan = Scan::new(warnings);
+    scan_files(input, &mut scan)?;
+    scan.finish()
+}
+
+/// Adds the file that `input` starts with, and those that are joined to it.
+fn scan_files(input: &mut Input, scan: &mut Scan) -> Result<(), FileErrorKind> {
+    let start = tags::note_from(input, 0, scan)?;
+    scan.content_end = tags::end_of_content(input, start)?;
     let mut next = Some(find_file(input, start)?.unwrap_or((start, parse_unmarked)));
     while let Some((start, parse)) = next {
-        match parse(input, start, &mut scan) {
+        match parse(input, start, scan) {
             Ok(end) => {
                 next = find_file(input, end.max(start + 1))?;
                 // Tags between two files are the second one's.
                 if next.is_none() {
-                    tags::note_after(input, end, &mut scan)?;
+                    tags::note_after(input, end, scan)?;
                 }
                 scan.end_file();
             }
             Err(error @ FileErrorKind::Io(_)) => return Err(error),
             Err(error) if scan.chain.frame_count() == 0 => return Err(error),
             Err(_) => {
-                let frame = scan.chain.frame_count();
+                let frame = scan.frame_count();
                 scan.warnings.push(FileWarningKind::FormatChange { frame });
                 break;
             }
         }
     }
-    scan.finish()
+    Ok(())
+}
+
+/// Copies all of `pipe` to a temporary file with no name.
+pub(crate) fn spool(mut pipe: impl Read) -> Result<File, FileErrorKind> {
+    let mut head = Vec::new();
+    pipe.by_ref().take(HEAD_LEN).read_to_end(&mut head)?;
+    check_head(&mut Input::new(Cursor::new(head.clone()))?)?;
+    let mut file = tempfile::tempfile()?;
+    file.write_all(&head)?;
+    io::copy(&mut pipe, &mut file)?;
+    file.rewind()?;
+    Ok(file)
 }
 
 /// Refuses a stream by its first bytes, so that an endless one that is not audio is not spooled.
-pub(crate) fn check_head(input: &mut Input) -> Result<(), FileErrorKind> {
+fn check_head(input: &mut Input) -> Result<(), FileErrorKind> {
     if input.len() == 0 {
         return Err(FileErrorKind::Empty);
     }

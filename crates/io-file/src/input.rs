@@ -1,7 +1,12 @@
-//! The bytes of a file, by offset.
+//! The bytes of a file or a pipe, by offset.
+
+mod pipe;
 
 use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::{Arc, Mutex, PoisonError};
+
+use self::pipe::Pipe;
+pub(crate) use self::pipe::needs_seeks;
 
 /// A read after a jump fetches at least a page, which holds the whole header of most files.
 const MIN_READ_LEN: usize = 4 << 10;
@@ -35,10 +40,16 @@ impl SharedFile {
     }
 }
 
+enum Backing {
+    File(SharedFile),
+    Pipe(Pipe),
+}
+
 /// A buffered window on a file. Nothing past the real end is ever allocated, so a size that a
 /// header claims can be passed in unchecked.
 pub(crate) struct Input {
-    file: SharedFile,
+    backing: Backing,
+    len: u64,
     buffer: Vec<u8>,
     /// The buffer holds `filled_len` bytes from this offset.
     buffer_offset: u64,
@@ -54,16 +65,30 @@ impl Input {
     }
 
     pub(crate) fn of(file: SharedFile) -> Self {
-        let (buffer, read_len) = (Vec::new(), MIN_READ_LEN);
-        let mut input =
-            Self { file, buffer, buffer_offset: u64::MAX, filled_len: 0, read_len, effort: 0 };
+        let len = file.len;
+        let mut input = Self::with_backing(Backing::File(file), len);
         input.begin_job();
         input
     }
 
-    /// Allows a new piece of work, such as a scan or a seek, its full effort.
+    fn with_backing(backing: Backing, len: u64) -> Self {
+        let (buffer, read_len, effort) = (Vec::new(), MIN_READ_LEN, SPARE_EFFORT);
+        Self { backing, len, buffer, buffer_offset: u64::MAX, filled_len: 0, read_len, effort }
+    }
+
+    /// `None` for a pipe.
+    pub(crate) fn file(&self) -> Option<&SharedFile> {
+        match &self.backing {
+            Backing::File(file) => Some(file),
+            Backing::Pipe(_) => None,
+        }
+    }
+
+    /// Allows a new piece of work on a file, such as a scan or a seek, its full effort.
     pub(crate) fn begin_job(&mut self) {
-        self.effort = self.len().saturating_mul(MAX_PASS_COUNT).saturating_add(SPARE_EFFORT);
+        if !self.is_pipe() {
+            self.effort = self.len.saturating_mul(MAX_PASS_COUNT).saturating_add(SPARE_EFFORT);
+        }
     }
 
     fn spend(&mut self, len: usize) -> io::Result<()> {
@@ -73,12 +98,14 @@ impl Input {
         Ok(())
     }
 
+    /// That of a pipe is `u64::MAX` until its end has been met.
     pub(crate) fn len(&self) -> u64 {
-        self.file.len
+        self.len
     }
 
     /// The `len` bytes at `offset`, or as many of them as the file has.
     pub(crate) fn bytes(&mut self, offset: u64, len: usize) -> io::Result<&[u8]> {
+        self.wait_for(offset.saturating_add(len as u64))?;
         let len = self.len().saturating_sub(offset).min(len as u64) as usize;
         if len == 0 {
             return Ok(&[]);
@@ -101,6 +128,9 @@ impl Input {
     pub(crate) fn copy(&mut self, range: std::ops::Range<u64>) -> io::Result<Vec<u8>> {
         let (mut copy, end) = (Vec::new(), range.end.min(self.len()));
         for offset in (range.start..end).step_by(MAX_READ_LEN) {
+            if offset >= self.len() {
+                break;
+            }
             copy.extend(self.bytes(offset, (end - offset).min(MAX_READ_LEN as u64) as usize)?);
         }
         Ok(copy)
@@ -119,8 +149,7 @@ impl Input {
         end: u64,
         search: impl Fn(&[u8]) -> Option<usize>,
     ) -> io::Result<Option<u64>> {
-        while start < end.min(self.len()) {
-            self.bytes(start, 1)?;
+        while start < end.min(self.len()) && !self.bytes(start, 1)?.is_empty() {
             let bytes = &self.buffer[(start - self.buffer_offset) as usize..self.filled_len];
             let bytes = &bytes[..(end - start).min(bytes.len() as u64) as usize];
             let (index, len) = (search(bytes), bytes.len());
@@ -134,6 +163,7 @@ impl Input {
     }
 
     fn fill(&mut self, offset: u64, needed_len: usize) -> io::Result<()> {
+        let Backing::File(file) = &self.backing else { return Err(needs_seeks()) };
         // A short hop forward, as over the body of a packet, still counts as reading on.
         let is_sequential = offset
             .checked_sub(self.buffer_offset)
@@ -142,14 +172,18 @@ impl Input {
             if is_sequential { (2 * self.read_len).min(MAX_READ_LEN) } else { MIN_READ_LEN };
         // A whole number of requests, so that a run of equal ones reads no byte twice.
         let wanted_len = (self.read_len / needed_len).max(1) * needed_len;
-        let wanted_len = (self.len() - offset).min(wanted_len as u64) as usize;
+        let wanted_len = (self.len - offset).min(wanted_len as u64) as usize;
         if self.buffer.len() < wanted_len {
             self.buffer.resize(wanted_len, 0);
         }
-        (self.buffer_offset, self.filled_len) = (offset, 0);
+        // What is held of it is not read again, so that reading on never seeks back.
+        let first = offset.checked_sub(self.buffer_offset).unwrap_or(u64::MAX);
+        let held = first.min(self.filled_len as u64) as usize..self.filled_len;
+        (self.buffer_offset, self.filled_len) = (offset, held.len());
+        self.buffer.copy_within(held, 0);
         // Every turn starts with a seek, so one that panicked leaves nothing behind.
-        let mut reader = self.file.reader.lock().unwrap_or_else(PoisonError::into_inner);
-        reader.seek(SeekFrom::Start(self.file.origin + offset))?;
+        let mut reader = file.reader.lock().unwrap_or_else(PoisonError::into_inner);
+        reader.seek(SeekFrom::Start(file.origin + offset + self.filled_len as u64))?;
         while self.filled_len < needed_len {
             match reader.read(&mut self.buffer[self.filled_len..wanted_len]) {
                 Ok(0) => {

@@ -1,5 +1,6 @@
 //! Audio in packets whose places are listed in a table.
 
+mod excerpt;
 mod table;
 
 use std::io;
@@ -8,6 +9,7 @@ use std::sync::Arc;
 
 use stream_core::SamplesMut;
 
+use self::excerpt::Excerpt;
 pub(crate) use self::table::PacketTable;
 use self::table::{GROUP_LEN, Group, Packet};
 use crate::audio::{Audio, Cursor, Faults};
@@ -34,11 +36,37 @@ pub(crate) struct Track {
     overlap: Option<u32>,
     /// The frames of the last packet that was measured.
     last_len: Option<u32>,
+    /// The frames that have been taken from before those in the table.
+    pub(crate) taken_count: u64,
+    /// Once packets have been taken from a pipe, their decoder.
+    excerpt: Option<Excerpt>,
 }
 
 impl Track {
     pub(crate) fn new(codec: Codec) -> Self {
-        Self { codec, table: PacketTable::default(), overlap: None, last_len: None }
+        let table = PacketTable::default();
+        Self { codec, table, overlap: None, last_len: None, taken_count: 0, excerpt: None }
+    }
+
+    /// Takes the packets that are listed, as audio whose frames count from 0.
+    pub(crate) fn take(&mut self, input: &mut Input) -> Result<Arc<dyn Audio>, FileErrorKind> {
+        let table = std::mem::take(&mut self.table);
+        self.taken_count += table.frame_count();
+        if !input.is_pipe() {
+            return Ok(Arc::new(Self { table, ..Self::new(self.codec.clone()) }));
+        }
+        let last = self.excerpt.take().map_or_else(|| Excerpt::new(&self.codec), Ok)?;
+        Ok(Arc::new(self.excerpt.insert(last).next(input, &table)?))
+    }
+
+    /// Whether a pipe has to bring more packets before the first are taken, so that they can be
+    /// searched for the marks of HE-AAC.
+    pub(crate) fn is_waiting(&self) -> bool {
+        self.is_unsearched() && self.table.packet_count() < SBR_PACKET_COUNT
+    }
+
+    fn is_unsearched(&self) -> bool {
+        self.excerpt.is_none() && self.codec.may_hide_sbr()
     }
 
     /// The frames of the next packet, by its own account. One that is damaged counts as long as
@@ -83,7 +111,7 @@ impl Track {
     /// Whether this is HE-AAC that passes for AAC-LC.
     pub(crate) fn hides_sbr(&self, input: &mut Input) -> io::Result<bool> {
         let (mut group, mut bytes, mut count) = (Group::default(), Vec::new(), 0);
-        if self.codec.may_hide_sbr() {
+        if self.is_unsearched() {
             for index in 0..SBR_PACKET_COUNT.min(self.table.packet_count()) {
                 gather(
                     input,
@@ -145,24 +173,68 @@ impl Audio for Track {
 
     fn cursor(self: Arc<Self>) -> Result<Box<dyn Cursor>, FileErrorKind> {
         Ok(Box::new(TrackCursor {
-            decoder: Decoder::new(&self.codec)?,
+            decoder: PacketDecoder::new(&self.codec)?,
             track: self,
             group: Group::default(),
             current: None,
-            is_damaged: false,
             bytes: Vec::new(),
         }))
+    }
+}
+
+/// A decoder that gives silence for a packet that is lost or damaged.
+struct PacketDecoder {
+    decoder: Decoder,
+    is_damaged: bool,
+}
+
+impl PacketDecoder {
+    fn new(codec: &Codec) -> Result<Self, FileErrorKind> {
+        Ok(Self { decoder: Decoder::new(codec)?, is_damaged: false })
+    }
+
+    fn reset(&mut self) {
+        self.decoder.reset();
+    }
+
+    /// Decodes the packet that is listed with `frames`. One that is lost has no bytes.
+    fn decode(&mut self, bytes: &[u8], frames: &Range<u64>) {
+        self.is_damaged = if bytes.is_empty() {
+            self.decoder.reset();
+            true
+        } else {
+            self.decoder.decode(bytes) != Some((frames.end - frames.start) as usize)
+        };
+    }
+
+    /// As [`Cursor::read`], from the last packet, which has the frames `packet`.
+    fn copy(
+        &self,
+        packet: Range<u64>,
+        frame: u64,
+        mut dest: SamplesMut<'_>,
+        faults: &mut Faults,
+    ) -> usize {
+        let frame_count = (packet.end - frame).min(dest.frame_count() as u64) as usize;
+        let mut dest = dest.slice_mut(..frame_count);
+        if self.is_damaged {
+            faults.damaged.push(packet);
+            dest.fill(0.0);
+        } else {
+            self.decoder.copy_to((frame - packet.start) as usize, dest);
+        }
+        faults.has_wrong_checksum |= self.decoder.has_wrong_checksum();
+        frame_count
     }
 }
 
 /// A decoder, and where it stands in its track.
 struct TrackCursor {
     track: Arc<Track>,
-    decoder: Decoder,
+    decoder: PacketDecoder,
     group: Group,
     /// The index and the frames of the packet that the decoder holds.
     current: Option<(usize, Range<u64>)>,
-    is_damaged: bool,
     bytes: Vec<u8>,
 }
 
@@ -194,12 +266,7 @@ impl TrackCursor {
         for index in first..=target {
             let Packet { frames, pieces } = track.table.packet(index, &mut self.group);
             gather(input, pieces, usize::MAX, &mut self.bytes)?;
-            self.is_damaged = if self.bytes.is_empty() {
-                self.decoder.reset();
-                true
-            } else {
-                self.decoder.decode(&self.bytes) != Some((frames.end - frames.start) as usize)
-            };
+            self.decoder.decode(&self.bytes, frames);
         }
         let frames = track.table.packet(target, &mut self.group).frames.clone();
         Ok(self.current.insert((target, frames)).1.clone())
@@ -211,19 +278,10 @@ impl Cursor for TrackCursor {
         &mut self,
         input: &mut Input,
         frame: u64,
-        mut dest: SamplesMut<'_>,
+        dest: SamplesMut<'_>,
         faults: &mut Faults,
     ) -> io::Result<usize> {
         let packet = self.go_to(input, frame)?;
-        let frame_count = (packet.end - frame).min(dest.frame_count() as u64) as usize;
-        let mut dest = dest.slice_mut(..frame_count);
-        if self.is_damaged {
-            faults.damaged.push(packet);
-            dest.fill(0.0);
-        } else {
-            self.decoder.copy_to((frame - packet.start) as usize, dest);
-        }
-        faults.has_wrong_checksum |= self.decoder.has_wrong_checksum();
-        Ok(frame_count)
+        Ok(self.decoder.copy(packet, frame, dest, faults))
     }
 }

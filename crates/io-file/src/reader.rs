@@ -3,7 +3,7 @@ mod pipe;
 
 use std::fmt;
 use std::fs::File;
-use std::io::{self, Cursor, Read, Seek, Write};
+use std::io::{self, Read, Seek};
 use std::path::Path;
 
 use stream_core::{AudioBuffer, Chunk, Format, SamplesMut, Source, StreamError};
@@ -21,8 +21,6 @@ use crate::warning::{FileWarning, Warnings};
 
 /// A stereo chunk of this many frames fills a 32 KiB level 1 cache.
 const CHUNK_FRAME_COUNT: usize = 4096;
-/// How much of a pipe is looked at before it is spooled.
-const HEAD_LEN: u64 = 64 << 10;
 
 /// Decodes an audio file of any supported format, which it tells by content.
 ///
@@ -81,7 +79,7 @@ impl FileReader {
             Ok((Origin::of_file(&file)?, file))
         };
         match open().map_err(|error| FileError::new(path, error))? {
-            (Some(origin), file) => Self::scan(file, path, |_| origin),
+            (Some(origin), file) => Self::scan(share(file, path)?, path, |_| origin),
             (None, file) => Self::spool(file, path),
         }
     }
@@ -95,15 +93,14 @@ impl FileReader {
         reader: impl Read + Seek + Send + 'static,
         name: impl AsRef<Path>,
     ) -> Result<Self, FileError> {
-        Self::scan(reader, name.as_ref(), Origin::Reader)
+        Self::scan(share(reader, name.as_ref())?, name.as_ref(), Origin::Reader)
     }
 
     fn scan(
-        reader: impl Read + Seek + Send + 'static,
+        file: SharedFile,
         name: &Path,
         origin: impl FnOnce(SharedFile) -> Origin,
     ) -> Result<Self, FileError> {
-        let file = SharedFile::new(reader).map_err(|error| FileError::new(name, error))?;
         let mut input = Input::of(file.clone());
         let contents = container::scan(&mut input, Warnings::new(name.to_owned()))
             .map_err(|kind| FileError::new(name, kind))?;
@@ -132,18 +129,8 @@ impl FileReader {
     /// # Errors
     /// If `pipe` or the temporary file fails, or there is no audio that is supported. What does not
     /// start like audio is refused without being read to its end.
-    pub fn spool(mut pipe: impl Read, name: impl AsRef<Path>) -> Result<Self, FileError> {
-        let mut copy = || -> Result<File, FileErrorKind> {
-            let mut head = Vec::new();
-            pipe.by_ref().take(HEAD_LEN).read_to_end(&mut head)?;
-            container::check_head(&mut Input::new(Cursor::new(head.clone()))?)?;
-            let mut file = tempfile::tempfile()?;
-            file.write_all(&head)?;
-            io::copy(&mut pipe, &mut file)?;
-            file.rewind()?;
-            Ok(file)
-        };
-        Self::new(copy().map_err(|kind| FileError::new(name.as_ref(), kind))?, name)
+    pub fn spool(pipe: impl Read, name: impl AsRef<Path>) -> Result<Self, FileError> {
+        Self::new(container::spool(pipe).map_err(|kind| FileError::new(name.as_ref(), kind))?, name)
     }
 
     /// The file's path, or the name that was given for it.
@@ -223,6 +210,10 @@ impl FileReader {
         }
         Ok(frame_count)
     }
+}
+
+fn share(reader: impl Read + Seek + Send + 'static, name: &Path) -> Result<SharedFile, FileError> {
+    SharedFile::new(reader).map_err(|error| FileError::new(name, error))
 }
 
 impl Source for FileReader {

@@ -168,7 +168,12 @@ impl Warnings {
         }
     }
 
-    pub(crate) fn non_finite(&mut self, sample_count: u64) {
+    /// For a stream that never goes back, so that its memory does not grow with its damage.
+    pub(crate) fn forget_places(&mut self) {
+        self.damaged_frames.clear();
+    }
+
+    fn non_finite(&mut self, sample_count: u64) {
         if sample_count > 0 {
             self.push(FileWarningKind::NonFiniteSamples { sample_count });
         }

@@ -1,6 +1,7 @@
 //! Native FLAC, and the metadata blocks that other containers hold too.
 
 mod frames;
+mod pipe;
 mod stream;
 mod survey;
 
@@ -8,7 +9,8 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use self::frames::Framer;
+use self::frames::{Frame, Framer};
+pub(super) use self::pipe::Frames;
 use self::stream::Stream;
 use self::survey::Next;
 use super::Scan;
@@ -64,6 +66,34 @@ impl Head {
     pub(super) fn codec(self) -> Result<Codec, FileErrorKind> {
         Codec::flac(self.info, self.mask)
     }
+
+    /// A run of frames. For the file's first, `head_end` is where that should start.
+    fn stream(
+        self,
+        input: &mut Input,
+        first: &Frame,
+        head_end: Option<u64>,
+    ) -> Result<Stream, FileErrorKind> {
+        let mut stream = Stream::starting_with(input, first, self.info, self.mask)?;
+        // A stream that was cut from a longer one starts at a later number, but without junk.
+        if head_end.is_some_and(|end| first.bytes.start > end)
+            && stream.frames.start < self.info.frame_count
+        {
+            stream.frames.start = 0;
+        }
+        Ok(stream)
+    }
+
+    /// Says whether a file of `frame_count` frames is whole, and warns if not.
+    fn check_length(self, frame_count: u64, is_cut: bool, scan: &mut Scan) -> bool {
+        // An encoder that writes to a pipe leaves the count at 0.
+        let stated_count = self.info.frame_count;
+        let is_whole = stated_count <= frame_count && !(is_cut && stated_count == 0);
+        if !is_whole {
+            scan.truncated(Some(stated_count.saturating_sub(frame_count)));
+        }
+        is_whole
+    }
 }
 
 /// The speaker mask that a comment block gives, if any.
@@ -111,7 +141,7 @@ pub(super) fn is_present(input: &mut Input) -> io::Result<bool> {
 /// Adds a stream for each run of frames that have one format and rising numbers.
 fn push_frames(
     input: &mut Input,
-    Head { info, mask }: Head,
+    head: Head,
     mut framer: Framer,
     start: u64,
     mut next: Next,
@@ -121,23 +151,16 @@ fn push_frames(
     let mut is_cut = matches!(next, Next::End) && start != scan.content_end;
     while let Next::Frame(first) = next {
         let is_first = end == start;
-        let mut stream = Stream::starting_with(input, &first, info, mask)?;
-        // A stream that was cut from a longer one starts at a later number, but without junk.
-        if is_first && first.bytes.start > start && stream.frames.start < info.frame_count {
-            stream.frames.start = 0;
-        }
+        let mut stream = head.stream(input, &first, is_first.then_some(start))?;
         let may_be_alone = is_first && scan.chain.frame_count() == 0;
         (next, is_cut) = survey::find_end(input, &mut framer, &mut stream, &first, may_be_alone)?;
         let is_whole = is_first && !matches!(next, Next::Frame(_));
-        stream.finish(is_whole && stream.frames.end >= info.frame_count);
+        stream.finish(is_whole && stream.frames.end >= head.info.frame_count);
         (end, frame_count) =
             (stream.bytes.end, frame_count + stream.frames.end - stream.frames.start);
         scan.chain.push(Arc::new(stream), ALL)?;
     }
-    // An encoder that writes to a pipe leaves the count at 0.
-    if info.frame_count > frame_count || (is_cut && info.frame_count == 0) {
-        scan.truncated(Some(info.frame_count.saturating_sub(frame_count)));
-    } else if matches!(next, Next::End) {
+    if head.check_length(frame_count, is_cut, scan) && matches!(next, Next::End) {
         scan.check_rest(input, end)?;
     }
     Ok(if let Next::File(start) = next { start } else { end })

@@ -8,6 +8,7 @@ use super::Scan;
 use crate::audio::Audio;
 use crate::blocks::BlockAudio;
 use crate::codec::Codec;
+use crate::error::FileErrorKind;
 use crate::info::FileInfo;
 use crate::input::Input;
 use crate::packets::Track;
@@ -54,33 +55,60 @@ impl Listing {
         Ok(())
     }
 
-    pub(super) fn finish(self, input: &mut Input, scan: &mut Scan) -> io::Result<Arc<dyn Audio>> {
-        Ok(match self {
-            Self::Packets(track) => {
-                if track.hides_sbr(input)? {
-                    scan.warnings.push(FileWarningKind::HighBandMissing);
-                }
-                Arc::new(track)
-            }
-            Self::Blocks(audio) => Arc::new(audio),
-        })
+    /// Whether a pipe has to bring more before what is listed can be taken.
+    pub(super) fn is_waiting(&self) -> bool {
+        match self {
+            Self::Packets(track) => track.is_waiting(),
+            Self::Blocks(audio) => !audio.bytes.len().is_multiple_of(audio.block().0),
+        }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        match self {
+            Self::Packets(track) => track.table.packet_count() == 0,
+            Self::Blocks(audio) => audio.bytes.len() == 0,
+        }
+    }
+
+    /// Takes what is listed, as audio whose frames count from 0.
+    pub(super) fn take(
+        &mut self,
+        input: &mut Input,
+        scan: &mut Scan,
+    ) -> Result<Arc<dyn Audio>, FileErrorKind> {
+        match self {
+            Self::Packets(track) => scan.take_track(input, track),
+            Self::Blocks(audio) => Ok(Arc::new(audio.take())),
+        }
     }
 }
 
 impl Scan {
-    /// Adds `track` without its first `delay` frames, and with at most `frame_count` after them.
-    /// Returns how many fewer than that it has.
+    /// Adds what `track` has listed, but not its first `delay` frames, and at most `frame_count`
+    /// after them. Returns how many fewer than that it has had.
     pub(super) fn push_track(
         &mut self,
         input: &mut Input,
-        track: Track,
+        track: &mut Track,
         delay: u64,
         frame_count: Option<u64>,
-    ) -> Result<Option<u64>, crate::FileErrorKind> {
-        let listed_count = track.table.frame_count().saturating_sub(delay);
-        let audio = Listing::Packets(track).finish(input, self)?;
-        self.chain.push(audio, delay..delay.saturating_add(frame_count.unwrap_or(u64::MAX)))?;
-        Ok(frame_count.map(|count| count.saturating_sub(listed_count)))
+    ) -> Result<Option<u64>, FileErrorKind> {
+        let (first, end) =
+            (track.taken_count, delay.saturating_add(frame_count.unwrap_or(u64::MAX)));
+        let audio = self.take_track(input, track)?;
+        self.chain.push(audio, delay.saturating_sub(first)..end.saturating_sub(first))?;
+        Ok(frame_count.map(|count| count.saturating_sub(track.taken_count.saturating_sub(delay))))
+    }
+
+    fn take_track(
+        &mut self,
+        input: &mut Input,
+        track: &mut Track,
+    ) -> Result<Arc<dyn Audio>, FileErrorKind> {
+        if track.hides_sbr(input)? {
+            self.warnings.push(FileWarningKind::HighBandMissing);
+        }
+        track.take(input)
     }
 }
 

@@ -15,9 +15,10 @@ use self::block::Block;
 use self::ebml::Element;
 use self::timeline::Timeline;
 use super::scan::MAX_NOTE_COUNT;
+use super::walk::Walk;
 use super::{Scan, find_file, skip_zeros};
 use crate::error::FileErrorKind;
-use crate::input::Input;
+use crate::input::{Input, needs_seeks};
 
 const EBML: u32 = 0x1A45_DFA3;
 const SEGMENT: u32 = 0x1853_8067;
@@ -49,7 +50,11 @@ const IN_CLUSTER: [u32; 7] =
 const NANOS_PER_SECOND: u32 = 1_000_000_000;
 
 #[derive(Default)]
-struct Segment {
+pub(super) struct Segment {
+    /// Of the next element.
+    offset: u64,
+    /// Whether the latest damage was followed by no cluster.
+    is_cut: bool,
     /// Where it and its latest cluster say that they end, if they do.
     end: Option<u64>,
     cluster_end: Option<u64>,
@@ -63,49 +68,78 @@ struct Segment {
 }
 
 pub(super) fn parse(input: &mut Input, start: u64, scan: &mut Scan) -> Result<u64, FileErrorKind> {
-    let header = Element::at(input, start)?.ok_or(malformed("it ends inside its header"))?;
-    let (mut segment, mut offset, mut is_cut) = (Segment::default(), header.body.end, false);
-    while offset < input.len() {
-        match segment.element_at(input, offset)? {
-            Some(Element { id: EBML, .. }) => break,
+    Segment::new(input, start)?.finish(input, scan)
+}
+
+impl Walk for Segment {
+    fn step(&mut self, input: &mut Input, scan: &mut Scan) -> Result<Option<u64>, FileErrorKind> {
+        let offset = self.offset;
+        match self.element_at(input, offset)? {
+            Some(Element { id: EBML, .. }) => return self.close(input, scan),
             Some(element) => {
-                if let Some(next) = segment.take_in(input, offset, element, scan)? {
-                    offset = next;
-                    continue;
+                if let Some(next) = self.take_in(input, offset, element, scan)? {
+                    self.offset = next;
+                    return Ok(None);
                 }
             }
-            None if segment.end == Some(offset) || is_trailer(input, offset, scan)? => break,
+            None if self.end == Some(offset) || is_trailer(input, offset, scan)? => {
+                return self.close(input, scan);
+            }
             None => {}
         }
         let next = resync(input, offset + 1)?;
-        let is_cluster = |next: &(u64, u32)| next.1 == CLUSTER;
-        (offset, is_cut) =
-            (next.map_or(input.len(), |next| next.0), !next.as_ref().is_some_and(is_cluster));
-        segment.timeline.iter_mut().for_each(|timeline| timeline.has_gap = true);
-        segment.cluster_end = None;
+        // Tags at the end of a pipe are known for what they are only now.
+        if next.is_none() && input.is_pipe() && is_trailer(input, offset, scan)? {
+            return self.close(input, scan);
+        }
+        self.offset = next.map_or(input.len(), |(offset, _)| offset);
+        (self.is_cut, self.cluster_end) = (next.is_none_or(|(_, id)| id != CLUSTER), None);
+        self.timeline.iter_mut().for_each(|timeline| timeline.has_gap = true);
+        Ok(None)
     }
-    is_cut |= segment.end.max(segment.cluster_end) > Some(offset);
-    let timeline = segment.timeline.ok_or(malformed("it has no list of tracks"))?;
-    let track_uid = timeline.track.uid;
-    scan.note(move |input, collector| {
-        segment.metadata.iter().try_for_each(|element| match element.id {
-            INFO => metadata::read_title(input, element, collector),
-            TAGS => metadata::read_tags(input, element, track_uid, collector),
-            ATTACHMENTS => metadata::read_attachments(input, element, collector),
-            _ => metadata::read_chapters(input, element, collector),
-        })
-    });
-    is_cut |= timeline.has_gap;
-    timeline.finish(input, scan)?;
-    if is_cut {
-        scan.truncated(None);
-    } else {
-        scan.check_rest(input, offset)?;
+
+    fn flush(&mut self, input: &mut Input, scan: &mut Scan) -> Result<u64, FileErrorKind> {
+        match self.timeline.as_ref().map(|timeline| &timeline.track.listing) {
+            Some(listing) if listing.is_waiting() => return Ok(0),
+            Some(listing) if !listing.is_empty() => self.push(input, scan)?,
+            _ => {}
+        }
+        Ok(self.offset)
     }
-    Ok(offset)
 }
 
 impl Segment {
+    pub(super) fn new(input: &mut Input, start: u64) -> Result<Self, FileErrorKind> {
+        let header = Element::at(input, start)?.ok_or(malformed("it ends inside its header"))?;
+        Ok(Self { offset: header.body.end, ..Self::default() })
+    }
+
+    /// Adds the blocks and the metadata that have been found.
+    fn push(&mut self, input: &mut Input, scan: &mut Scan) -> Result<(), FileErrorKind> {
+        let timeline = self.timeline.as_mut().ok_or(malformed("it has no list of tracks"))?;
+        let (track_uid, elements) = (timeline.track.uid, std::mem::take(&mut self.metadata));
+        scan.note(move |input, collector| {
+            elements.iter().try_for_each(|element| match element.id {
+                INFO => metadata::read_title(input, element, collector),
+                TAGS => metadata::read_tags(input, element, track_uid, collector),
+                ATTACHMENTS => metadata::read_attachments(input, element, collector),
+                _ => metadata::read_chapters(input, element, collector),
+            })
+        });
+        timeline.flush(input, scan)
+    }
+
+    fn close(&mut self, input: &mut Input, scan: &mut Scan) -> Result<Option<u64>, FileErrorKind> {
+        self.push(input, scan)?;
+        let has_gap = self.timeline.as_ref().is_some_and(|timeline| timeline.has_gap);
+        if self.is_cut || has_gap || self.end.max(self.cluster_end) > Some(self.offset) {
+            scan.truncated(None);
+        } else {
+            scan.check_rest(input, self.offset)?;
+        }
+        Ok(Some(self.offset))
+    }
+
     /// The element at `offset`, if it can be one.
     fn element_at(&self, input: &mut Input, offset: u64) -> io::Result<Option<Element>> {
         let Some(element) = Element::at(input, offset)? else { return Ok(None) };
@@ -115,7 +149,8 @@ impl Segment {
         let cluster_end =
             self.cluster_end.filter(|&end| end > offset && !TOP_LEVEL.contains(&element.id));
         let fits = element.has_size
-            && element.body.end <= cluster_end.unwrap_or(u64::MAX).min(input.len());
+            && element.body.end <= cluster_end.unwrap_or(u64::MAX)
+            && input.holds(element.body.end)?;
         let is_known = |id| TOP_LEVEL.contains(&id) || IN_CLUSTER.contains(&id);
         // One of a later version is stepped over, if that leads to one that is known.
         let is_sound = fits
@@ -140,7 +175,11 @@ impl Segment {
             }
             CLUSTER => self.cluster_end = end,
             TRACKS if self.timeline.is_none() => {
-                self.timeline = Some(Timeline::new(tracks::choose(input, element, scan)?));
+                let track = tracks::choose(input, element, scan)?;
+                if input.is_pipe() && !track.prefix.is_empty() {
+                    return Err(needs_seeks().into());
+                }
+                self.timeline = Some(Timeline::new(track));
                 return Ok(self.early_cluster.or(end));
             }
             TIMESTAMP => self.cluster_time = element.uint(input, &[])?.unwrap_or(0),
@@ -180,7 +219,8 @@ impl Segment {
 }
 
 /// Whether only zeros and tags are left, or another file starts here.
-fn is_trailer(input: &mut Input, offset: u64, scan: &Scan) -> io::Result<bool> {
+fn is_trailer(input: &mut Input, offset: u64, scan: &mut Scan) -> io::Result<bool> {
+    scan.find_content_end(input)?;
     let is_blank = skip_zeros(input, offset)?.is_none_or(|first| first >= scan.content_end);
     Ok(is_blank || find_file(input, offset)?.is_some())
 }

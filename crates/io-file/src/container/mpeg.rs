@@ -3,24 +3,24 @@
 //! Frames carry no time, so the only way to know where one belongs is to count from the start.
 
 mod header;
+mod run;
 
 use std::io;
 use std::ops::Range;
 
-use self::header::{HEADER_LEN, Header, InfoTag, Kind};
-use super::{Scan, signature, tags};
+use self::header::{HEADER_LEN, Header};
+use self::run::Run;
+use super::walk::Walk;
+use super::{Scan, tags};
 use crate::codec::Codec;
 use crate::error::FileErrorKind;
 use crate::input::Input;
-use crate::packets::{PacketTable, Track};
 
 /// How much junk may come before the first frame.
 const MAX_JUNK_LEN: u64 = 1 << 20;
 /// Chance makes a header about every 5,000 bytes, but this many matching ones in a row less than
 /// once in 10^18.
 const SYNC_FRAME_COUNT: usize = 4;
-/// The layer III filter bank delays its output by this much, on top of the encoder's delay.
-const DECODER_DELAY: u64 = 529;
 /// iTunes writes its gapless comment before any picture.
 const MAX_COMMENT_OFFSET: u64 = 16 << 10;
 
@@ -45,139 +45,65 @@ pub(super) fn codec_at(input: &mut Input, offset: u64) -> Result<Codec, FileErro
 }
 
 pub(super) fn parse(input: &mut Input, start: u64, scan: &mut Scan) -> Result<u64, FileErrorKind> {
-    let tags = input.bytes(0, start.min(MAX_COMMENT_OFFSET) as usize)?;
-    let gapless = if scan.chain.frame_count() == 0 { tags::itunes_gapless(tags) } else { None };
-    let end = parse_range(input, start..scan.content_end, gapless, scan)?;
+    let frames = Frames::bare(input, start, MAX_JUNK_LEN, scan)?;
+    let end = frames.ok_or(FileErrorKind::NotAudio)?.finish(input, scan)?;
     scan.check_rest(input, end)?;
     Ok(end)
 }
 
-/// Returns where the last frame ends.
+/// For frames inside another container. Returns where the last one ends.
 pub(super) fn parse_range(
     input: &mut Input,
     bytes: Range<u64>,
-    mut itunes_gapless: Option<(u64, u64)>,
     scan: &mut Scan,
 ) -> Result<u64, FileErrorKind> {
-    let first = find_frame(input, bytes.clone(), MAX_JUNK_LEN, None)?;
-    let (mut offset, mut header) = first.ok_or(FileErrorKind::NotAudio)?;
-    // Each round is one of the files that were joined to make this one.
-    loop {
-        let frame = input.bytes(offset, header.len as usize)?;
-        let (tag, mut track) = (InfoTag::parse(header, frame), Track::new(header.codec(frame)?));
-        if tag.is_some() {
-            offset += header.len;
-        }
-        let tag = tag.unwrap_or_default();
-        let mut run = Run::scan(input, offset..bytes.end, header, 0)?;
-        // With a variable bit rate the length of a damaged stretch is a guess, which the tag's
-        // count puts right, unless it is so far off that the file must also be cut short.
-        let error = tag.packet_count.map_or(0, |count| count as i64 - run.packet_count as i64);
-        if error != 0 && error.unsigned_abs() <= 4 * run.lost_count + 4 * run.gap_count {
-            run = Run::scan(input, offset..bytes.end, header, error)?;
-        }
+    let frames = Frames::find(input, bytes, MAX_JUNK_LEN, None)?;
+    frames.ok_or(FileErrorKind::NotAudio)?.finish(input, scan)
+}
 
-        let packet_len = u64::from(header.frame_count);
-        track.table = run.table;
-        let mut stated_count = tag.packet_count.map(|count| count * packet_len);
-        let (delay, frame_count) = match (tag.delay_and_padding, itunes_gapless.take()) {
-            (Some((delay, padding)), _) => {
-                stated_count = stated_count.map(|count| count.saturating_sub(delay + padding));
-                let has_more = tag.packet_count.is_some_and(|count| count < run.packet_count);
-                (delay + DECODER_DELAY, stated_count.filter(|_| !has_more))
-            }
-            (None, Some((delay, frame_count))) => {
-                let is_mpeg = matches!(header.kind, Kind::Mpeg { .. });
-                (delay.saturating_add(if is_mpeg { DECODER_DELAY } else { 0 }), Some(frame_count))
-            }
-            (None, None) => (0, None),
-        };
-        let listed_count = track.table.frame_count().saturating_sub(delay);
-        scan.push_track(input, track, delay, frame_count)?;
-        // Some encoders count the tag's own frame.
-        if run.is_cut || tag.packet_count > Some(run.packet_count + 1) {
-            scan.truncated(stated_count.map(|count| count.saturating_sub(listed_count)));
-        }
-        let Some(next) = run.next else { return Ok(run.end) };
-        (offset, header) = next;
+/// Each run is one of the files that were joined to make this one.
+pub(super) struct Frames(Run);
+
+impl Frames {
+    /// The stream whose first frame is within `max_distance` of `start`.
+    pub(super) fn bare(
+        input: &mut Input,
+        start: u64,
+        max_distance: u64,
+        scan: &Scan,
+    ) -> Result<Option<Self>, FileErrorKind> {
+        let tags_len = if scan.frame_count() == 0 { start.min(MAX_COMMENT_OFFSET) } else { 0 };
+        let gapless = tags::itunes_gapless(input.bytes(0, tags_len as usize)?);
+        Self::find(input, start..scan.content_end, max_distance, gapless)
+    }
+
+    fn find(
+        input: &mut Input,
+        bytes: Range<u64>,
+        max_distance: u64,
+        itunes_gapless: Option<(u64, u64)>,
+    ) -> Result<Option<Self>, FileErrorKind> {
+        let first = find_frame(input, bytes.clone(), max_distance, None)?;
+        let run = |(offset, header)| Run::new(input, offset..bytes.end, header, itunes_gapless);
+        Ok(first.map(run).transpose()?.map(Self))
     }
 }
 
-/// Frames of one kind, up to the next info tag.
-#[derive(Default)]
-struct Run {
-    table: PacketTable,
-    /// With the lost ones.
-    packet_count: u64,
-    lost_count: u64,
-    /// How many stretches of bytes were not frames.
-    gap_count: u64,
-    /// Whether the last frame is incomplete.
-    is_cut: bool,
-    end: u64,
-    next: Option<(u64, Header)>,
-}
-
-impl Run {
-    /// `correction` is added to the estimated number of lost packets.
-    fn scan(
-        input: &mut Input,
-        bytes: Range<u64>,
-        first: Header,
-        mut correction: i64,
-    ) -> io::Result<Self> {
-        let mut run = Self::default();
-        let (mut offset, mut good_len, mut good_count) = (bytes.start, 0, 0);
-        let mut current = header_like(input, offset..bytes.end, first)?;
-        loop {
-            let mut end = offset + current.map_or(0, |header| header.len);
-            let after_tags = tags::skip_between(input, end)?;
-            let next = match header_like(input, after_tags..bytes.end, first)? {
-                Some(header) => Some((after_tags, header)),
-                _ if end == bytes.end || signature::parser_at(input, after_tags)?.is_some() => None,
-                // From inside the frame, in case it is its own length that is wrong.
-                _ => {
-                    let start = if after_tags > end { after_tags } else { offset + 1 };
-                    find_frame(input, start..bytes.end, u64::MAX, Some(first))?
-                }
-            };
-            run.end = end.min(bytes.end);
-            match current {
-                Some(header) if end <= next.map_or(bytes.end, |(offset, _)| offset) => {
-                    let framing_len = header.framing_len;
-                    run.table.push(
-                        offset + framing_len,
-                        header.len - framing_len,
-                        first.frame_count,
-                    );
-                    run.packet_count += 1;
-                    (good_len, good_count) = (good_len + header.len, good_count + 1);
-                    end = after_tags;
-                }
-                Some(_) => (run.is_cut, end) = (next.is_none(), offset),
-                None => end = after_tags,
-            }
-            let Some((next_offset, header)) = next else { return Ok(run) };
-            let frame = input.bytes(next_offset, header.len as usize)?;
-            // Channels can change within a stream. If nothing is borrowed then, it is a new one.
-            let is_join =
-                header.channel_count != first.channel_count && header.borrows_nothing(frame);
-            if header.kind != first.kind || is_join || InfoTag::parse(header, frame).is_some() {
-                run.next = next;
-                return Ok(run);
-            }
-            if next_offset > end {
-                let mean_len = (good_len + header.len) / (good_count + 1);
-                let estimate = (next_offset - end + mean_len / 2) / mean_len;
-                let lost_count = estimate.saturating_add_signed(correction);
-                correction -= lost_count as i64 - estimate as i64;
-                run.table.push_lost(lost_count * u64::from(first.frame_count));
-                run.packet_count += lost_count;
-                run.lost_count += lost_count;
-                run.gap_count += 1;
-            }
-            (offset, current) = (next_offset, Some(header));
+impl Walk for Frames {
+    fn step(&mut self, input: &mut Input, scan: &mut Scan) -> Result<Option<u64>, FileErrorKind> {
+        let run = &mut self.0;
+        // A step of its own, so that the run before has been played if this one cannot be.
+        if let Some((offset, header)) = run.next {
+            *run = Run::new(input, offset..run.bytes.end, header, None)?;
+        } else if !run.step(input, scan)? {
+            run.finish(input, scan)?;
+            return Ok(run.next.is_none().then_some(run.end));
         }
+        Ok(None)
+    }
+
+    fn flush(&mut self, input: &mut Input, scan: &mut Scan) -> Result<u64, FileErrorKind> {
+        self.0.flush(input, scan)
     }
 }
 
@@ -223,7 +149,8 @@ fn find_frame(
         };
         let (count, end) = count_in_a_row(input, offset..bytes.end, first)?;
         // Two in a row are enough where a stream is expected to start, or to end.
-        let edge_count = usize::from(offset == bytes.start) + usize::from(end == bytes.end);
+        let edge_count =
+            usize::from(offset == bytes.start) + usize::from(end == bytes.end.min(input.len()));
         if count == SYNC_FRAME_COUNT || count + edge_count >= 3 && edge_count > 0 {
             return Ok(Some((offset, first)));
         }

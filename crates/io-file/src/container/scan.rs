@@ -9,6 +9,7 @@ use crate::audio::Audio;
 use crate::blocks::BlockAudio;
 use crate::chain::Chain;
 use crate::error::FileErrorKind;
+use crate::info::FileInfo;
 use crate::input::Input;
 use crate::metadata::{Block, Collector, Metadata};
 use crate::warning::Warnings;
@@ -32,16 +33,22 @@ pub(crate) struct Contents {
 
 impl Contents {
     pub(crate) fn metadata(&self, input: &mut Input) -> io::Result<Metadata> {
-        let mut collector = Collector::default();
-        self.notes.iter().try_for_each(|note| note(input, &mut collector))?;
-        Ok(collector.finish(self.audio.info()))
+        collect(&self.notes, input, self.audio.info())
     }
+}
+
+fn collect(notes: &[Note], input: &mut Input, info: FileInfo) -> io::Result<Metadata> {
+    let mut collector = Collector::default();
+    notes.iter().try_for_each(|note| note(input, &mut collector))?;
+    Ok(collector.finish(info))
 }
 
 pub(super) struct Scan {
     pub(super) chain: Chain,
+    /// The frames of a pipe that came before those in the chain.
+    pub(super) passed_count: u64,
     pub(super) warnings: Warnings,
-    /// Where the tags at the very end start.
+    /// Where the tags at the very end start. In a pipe it is `u64::MAX` until that is known.
     pub(super) content_end: u64,
     notes: Vec<Note>,
     /// Of joined files, the first that has audio gives the metadata.
@@ -49,10 +56,21 @@ pub(super) struct Scan {
 }
 
 impl Scan {
-    pub(super) fn new(input: &mut Input, warnings: Warnings) -> io::Result<Self> {
-        let start = tags::skip(input, 0)?;
-        let (content_end, notes) = (tags::end_of_content(input, start)?, Vec::new());
-        Ok(Self { chain: Chain::default(), warnings, content_end, notes, has_all_notes: false })
+    pub(super) fn new(warnings: Warnings) -> Self {
+        let (chain, content_end, notes) = (Chain::default(), u64::MAX, Vec::new());
+        Self { chain, passed_count: 0, warnings, content_end, notes, has_all_notes: false }
+    }
+
+    pub(super) fn frame_count(&self) -> u64 {
+        self.passed_count + self.chain.frame_count()
+    }
+
+    /// Sets `content_end`, if the end of a pipe has been met since the last call.
+    pub(super) fn find_content_end(&mut self, input: &mut Input) -> io::Result<()> {
+        if self.content_end == u64::MAX && input.len() != u64::MAX {
+            self.content_end = tags::end_of_content(input, input.at_hand().start)?;
+        }
+        Ok(())
     }
 
     pub(super) fn note(
@@ -88,15 +106,17 @@ impl Scan {
 
     /// Warns that the audio so far is cut short, by this many frames if that is known.
     pub(super) fn truncated(&mut self, missing_count: Option<u64>) {
-        let frame_count = self.chain.frame_count();
+        let frame_count = self.frame_count();
         let stated_count = missing_count.map(|count| frame_count.saturating_add(count));
         self.warnings.truncated(frame_count, stated_count);
     }
 
     /// For a stream that has no size of its own: warns if what follows its `end` could be more of
     /// it, being neither tags nor zeros nor another file.
-    #[cfg(feature = "symphonia")]
     pub(super) fn check_rest(&mut self, input: &mut Input, end: u64) -> io::Result<()> {
+        if self.content_end == u64::MAX {
+            return Ok(());
+        }
         let rest = tags::skip_between(input, end)?;
         let rest = super::skip_zeros(input, rest)?.unwrap_or(u64::MAX);
         let byte_count = self.content_end.saturating_sub(rest);
@@ -104,6 +124,23 @@ impl Scan {
             self.warnings.push(crate::FileWarningKind::StrayBytes { byte_count });
         }
         Ok(())
+    }
+
+    /// Forgets the notes of the earlier files in a pipe.
+    pub(super) fn begin_file(&mut self) {
+        (self.notes, self.has_all_notes) = (Vec::new(), false);
+    }
+
+    /// Reads the notes while a pipe still has their bytes. `first` is the start of its audio.
+    pub(super) fn take_metadata(
+        &mut self,
+        input: &mut Input,
+        first: FileInfo,
+    ) -> io::Result<Metadata> {
+        self.has_all_notes = true;
+        // A loop that runs to the end of a stream has no end yet, and is left out.
+        let frame_count = if input.is_pipe() { 0 } else { first.frame_count };
+        collect(&std::mem::take(&mut self.notes), input, FileInfo { frame_count, ..first })
     }
 
     pub(super) fn end_file(&mut self) {

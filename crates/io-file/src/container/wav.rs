@@ -8,7 +8,7 @@ mod pipe;
 use self::chunks::{Chunk, Dialect};
 use self::extent::Extent;
 use self::fmt::Fmt;
-pub(crate) use self::pipe::PipeHead;
+pub(super) use self::pipe::Samples;
 use super::scan::MAX_NOTE_COUNT;
 use super::{Scan, find_file, tags};
 use crate::blocks::BlockAudio;
@@ -44,14 +44,12 @@ pub(super) fn parse(input: &mut Input, start: u64, scan: &mut Scan) -> Result<u6
     let data = outline.data.ok_or(malformed("it has no `data` chunk"))?;
     let extent = Extent::of(input, dialect, data)?;
     let data = Chunk { len: extent.bytes.end - extent.bytes.start, ..data };
-    for chunk in outline.others.iter().filter(|chunk| chunk.body < data.body) {
-        scan.note_block(Block::Riff(chunk.id, dialect.byte_order()), chunk.body..chunk.end());
-    }
+    note_chunks_before(&outline, dialect, data, scan);
     let end = note_chunks_after(input, dialect, data, scan)?;
 
     #[cfg(feature = "symphonia")]
     if fmt.is_mpeg() {
-        return match super::mpeg::parse_range(input, extent.bytes, None, scan) {
+        return match super::mpeg::parse_range(input, extent.bytes, scan) {
             Err(FileErrorKind::NotAudio) => Err(fmt.unsupported()),
             result => result.and(Ok(end)),
         };
@@ -72,6 +70,12 @@ pub(super) fn empty_audio(input: &mut Input, fmt: &[u8]) -> Result<BlockAudio, F
     Ok(BlockAudio::new(fmt.format()?, fmt.coding(input, &(0..0))?, 0..0))
 }
 
+fn note_chunks_before(outline: &Outline, dialect: Dialect, data: Chunk, scan: &mut Scan) {
+    for chunk in outline.others.iter().filter(|chunk| chunk.body < data.body) {
+        scan.note_block(Block::Riff(chunk.id, dialect.byte_order()), chunk.body..chunk.end());
+    }
+}
+
 /// Returns where the last of them ends.
 fn note_chunks_after(
     input: &mut Input,
@@ -86,7 +90,8 @@ fn note_chunks_after(
             Some(chunk)
                 if chunk.is_sound(scan.content_end)
                     && tags::skip(input, offset)? == offset
-                    && find_file(input, offset)?.is_none() =>
+                    && find_file(input, offset)?.is_none()
+                    && input.holds(chunk.end())? =>
             {
                 last = chunk;
             }
@@ -115,7 +120,9 @@ impl Outline {
                 _ => dialect.find_fmt_or_data(input, last_body)?,
             };
             let Some(mut chunk) = found else { break };
-            let fields = input.bytes(chunk.body, chunk.len.min(16) as usize)?;
+            // A pipe may have no samples yet.
+            let fields_len = if chunk.id == *b"data" { 0 } else { chunk.len.min(16) };
+            let fields = input.bytes(chunk.body, fields_len as usize)?;
             let fields = Fields::new(fields, dialect.byte_order());
             match &chunk.id {
                 b"fmt " if outline.fmt.is_none() => outline.fmt = Some(chunk),

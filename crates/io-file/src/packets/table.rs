@@ -46,7 +46,7 @@ impl PacketTable {
         self.frame_count
     }
 
-    pub(super) fn packet_count(&self) -> usize {
+    pub(crate) fn packet_count(&self) -> usize {
         self.packet_count
     }
 

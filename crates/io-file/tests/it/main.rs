@@ -22,6 +22,8 @@ mod mpeg;
 mod mutation;
 #[cfg(feature = "all-formats")]
 mod ogg;
+#[cfg(feature = "all-formats")]
+mod pipes;
 mod reading;
 mod streamed;
 mod support;

@@ -25,7 +25,7 @@ pub(super) fn parse(
     let table = input.copy(outline.packet_table.clone())?;
     let (fixed_len, fixed_frame_count) = (description.u32(16), description.u32(20));
     let table = match (&codec.setup, table.is_empty()) {
-        (Setup::Mpeg { .. }, true) => return mpeg::parse_range(input, bytes, None, scan).map(drop),
+        (Setup::Mpeg { .. }, true) => return mpeg::parse_range(input, bytes, scan).map(drop),
         (_, true) if fixed_len == 0 => {
             return Err(malformed("it has no packet table, so it was cut short or never finished"));
         }
@@ -61,7 +61,7 @@ pub(super) fn parse(
     let delay = Some(frames(table.u32(16).into())).filter(|&delay| delay > 0);
     let delay = delay.unwrap_or(track.codec.pre_skip());
     let stated_count = Some(frames(table.u64(8))).filter(|&count| count > 0);
-    let missing_count = scan.push_track(input, track, delay, stated_count)?;
+    let missing_count = scan.push_track(input, &mut track, delay, stated_count)?;
     if listed_count < packet_count {
         scan.truncated(missing_count);
     }

@@ -61,10 +61,18 @@ impl Framer {
         let Some(header) = header_at(input, offset)? else { return Ok(None) };
         let room = self.end.saturating_sub(offset).min(MAX_FRAME_LEN as u64) as usize;
         let mut len = if is_wanted { header.verbatim_len(self.shape) } else { TRIAL_LEN };
+        let mut short_len = 0;
         loop {
+            // A pipe is not kept waiting for more than the frame, which the next header ends.
+            if input.is_pipe() {
+                let reach = header.verbatim_len(self.shape).max(4 * short_len).min(room);
+                let starts = offset + short_len as u64 + 1..offset + reach as u64;
+                let next = self.find_header(input, starts)?;
+                len = next.map_or(reach, |(next, _)| (next - offset) as usize);
+            }
             match self.decoder.read_frame(input.bytes(offset, len.min(room))?, is_wanted) {
                 Ok(len) => return Ok(Some(Frame { header, bytes: offset..offset + len as u64 })),
-                Err(BadFrame::Incomplete) if len < room => len *= 4,
+                Err(BadFrame::Incomplete) if len < room => (short_len, len) = (len, 4 * len),
                 Err(_) => return Ok(None),
             }
         }

@@ -11,6 +11,7 @@ use super::frames::{Frame, Framer, header_at};
 use crate::audio::{Audio, Cursor, Faults};
 use crate::codec::Codec;
 use crate::codec::flac::{FrameHeader, Shape, StreamInfo};
+use crate::container::listing::is_credible_loss;
 use crate::error::FileErrorKind;
 use crate::info::FileInfo;
 use crate::input::Input;
@@ -74,6 +75,20 @@ impl Stream {
 
     pub(super) fn follows(&self, header: &FrameHeader, next: &FrameHeader) -> bool {
         self.frames_of(header).zip(self.frames_of(next)).is_some_and(|(a, b)| a.end == b.start)
+    }
+
+    /// The frames between the last and `next`, unless that starts another stream.
+    pub(super) fn lost_before(&self, next: &Frame) -> Option<u64> {
+        let frames = self.frames_of(&next.header)?;
+        let is_stated = frames.end <= self.stated_count();
+        let lost_count = frames.start.checked_sub(self.frames.end)?;
+        (lost_count == 0 || is_credible_loss(lost_count) || is_stated).then_some(lost_count)
+    }
+
+    /// For its frames as packets. The file's MD5 is checked only if the stream `is_first`.
+    pub(super) fn codec(&self, mask: Option<u32>, is_first: bool) -> Result<Codec, FileErrorKind> {
+        let frame_count = if is_first { self.info.frame_count } else { 0 };
+        Codec::flac(StreamInfo { frame_count, ..self.info }, mask)
     }
 
     pub(super) fn extend_to(&mut self, last: &Frame) {

@@ -7,7 +7,6 @@ use std::ops::Range;
 use super::frames::{Frame, Framer};
 use super::stream::Stream;
 use crate::container::find_file;
-use crate::container::listing::is_credible_loss;
 use crate::input::Input;
 
 /// A shorter file is walked in less time than it is probed.
@@ -71,19 +70,19 @@ pub(super) fn find_end(
         }
         let next = next_after(input, framer, stream.bytes.end..framer.end)?;
         if let Next::Frame(frame) = &next
-            && let Some(frames) = stream.frames_of(&frame.header)
-            && let Some(lost_count) = frames.start.checked_sub(stream.frames.end)
-            && (lost_count == 0
-                || is_credible_loss(lost_count)
-                || frames.end <= stream.stated_count())
+            && stream.lost_before(frame).is_some()
         {
             stream.extend_to(frame);
             (offset, header) = (frame.bytes.end - 1, frame.header);
         } else {
-            let rest = input.bytes(stream.bytes.end, 1)?;
-            return Ok((next, rest == [0xFF] && framer.end > stream.bytes.end));
+            return Ok((next, is_broken_at(input, stream.bytes.end..framer.end)?));
         }
     }
+}
+
+/// Whether the `rest` of a file, after a stream's last intact frame, begins like another.
+pub(super) fn is_broken_at(input: &mut Input, rest: Range<u64>) -> io::Result<bool> {
+    Ok(!rest.is_empty() && input.bytes(rest.start, 1)? == [0xFF])
 }
 
 /// The last of the frames at `offsets` that is intact, and is not audio of one shortly before it.

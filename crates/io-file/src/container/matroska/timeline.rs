@@ -18,6 +18,8 @@ pub(super) struct Timeline {
     pub(super) track: AudioTrack,
     /// Listed frames that are played, each with the frames that are lost after them.
     spans: Vec<(Range<u64>, u64)>,
+    /// The frames that have been taken from the listing.
+    taken_count: u64,
     /// Where the span that is still open starts.
     span_start: u64,
     /// The time of the last block in nanoseconds, and its first frame.
@@ -30,7 +32,16 @@ pub(super) struct Timeline {
 impl Timeline {
     pub(super) fn new(track: AudioTrack) -> Self {
         let (spans, span_start) = (Vec::new(), track.delay);
-        Self { track, spans, span_start, last_block: (0, 0), last_packet_len: 0, has_gap: false }
+        let (last_block, last_packet_len) = ((0, 0), 0);
+        Self {
+            track,
+            spans,
+            taken_count: 0,
+            span_start,
+            last_block,
+            last_packet_len,
+            has_gap: false,
+        }
     }
 
     /// Lists a block's `packets`. `padding` nanoseconds of them are not audio: at their end, or if
@@ -67,15 +78,18 @@ impl Timeline {
         Ok(())
     }
 
-    pub(super) fn finish(
-        mut self,
+    /// Adds what has been listed to the chain.
+    pub(super) fn flush(
+        &mut self,
         input: &mut Input,
         scan: &mut Scan,
     ) -> Result<(), FileErrorKind> {
         let end = self.frame_count();
         self.cut(end..end, 0);
-        let audio = self.track.listing.finish(input, scan)?;
-        for (frames, lost_count) in self.spans {
+        let audio = self.track.listing.take(input, scan)?;
+        let first = std::mem::replace(&mut self.taken_count, end);
+        for (frames, lost_count) in self.spans.drain(..) {
+            let frames = frames.start.saturating_sub(first)..frames.end.saturating_sub(first);
             scan.chain.push(audio.clone(), frames)?;
             scan.chain.push_silence(audio.info(), lost_count, true)?;
         }
@@ -107,7 +121,7 @@ impl Timeline {
     }
 
     fn frame_count(&self) -> u64 {
-        self.track.listing.info().frame_count
+        self.taken_count + self.track.listing.info().frame_count
     }
 
     fn frames_in(&self, nanos: u64) -> u64 {

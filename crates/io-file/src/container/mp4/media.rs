@@ -135,8 +135,8 @@ impl Media {
     }
 
     fn flush(&mut self, input: &mut Input, scan: &mut Scan) -> Result<(), FileErrorKind> {
-        let Some((_, listing)) = self.listing.take() else { return Ok(()) };
-        self.chain.push(listing.finish(input, scan)?, ALL)
+        let Some((_, mut listing)) = self.listing.take() else { return Ok(()) };
+        self.chain.push(listing.take(input, scan)?, ALL)
     }
 
     /// The listing for packets of a description, of which the next is at `offset`.

@@ -55,11 +55,13 @@ impl Stream {
         &mut self,
         input: &mut Input,
         page: &Page,
+        may_be_broadcast: bool,
         scan: &mut Scan,
     ) -> Result<(), FileErrorKind> {
         if self.next_sequence.is_some_and(|sequence| sequence != page.sequence) {
             self.place(None, false);
-            self.has_lost_pages = true;
+            // A broadcast sends its headers, and then goes on from wherever it is.
+            self.has_lost_pages = self.position.is_some() || !may_be_broadcast;
             self.pieces.clear();
             self.track.iter_mut().for_each(Track::restart);
         } else if !page.is_continued {
@@ -82,15 +84,33 @@ impl Stream {
         Ok(())
     }
 
+    /// Adds the packets that have been placed. Gives the offset of the first one that has not.
+    pub(super) fn flush(
+        &mut self,
+        input: &mut Input,
+        scan: &mut Scan,
+    ) -> Result<Option<u64>, FileErrorKind> {
+        if self.track.as_ref().is_some_and(|track| track.table.packet_count() > 0) {
+            self.push(input, scan)?;
+        }
+        let pieces = self.unplaced.first().map_or(&self.pieces, |(pieces, _)| pieces);
+        Ok(pieces.first().map(|piece| piece.start))
+    }
+
     pub(super) fn finish(
-        mut self,
+        &mut self,
         input: &mut Input,
         scan: &mut Scan,
     ) -> Result<(), FileErrorKind> {
         self.place(None, false);
-        let Some(track) = self.track else { return Ok(()) };
+        self.push(input, scan)
+    }
+
+    fn push(&mut self, input: &mut Input, scan: &mut Scan) -> Result<(), FileErrorKind> {
+        let Some(track) = &mut self.track else { return Ok(()) };
         let delay = self.delay + track.codec.pre_skip();
-        let frame_count = track.table.frame_count().saturating_sub(delay + self.padding);
+        let listed_count = track.taken_count + track.table.frame_count();
+        let frame_count = listed_count.saturating_sub(delay + self.padding);
         scan.push_track(input, track, delay, Some(frame_count)).map(drop)
     }
 

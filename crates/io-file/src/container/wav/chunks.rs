@@ -78,7 +78,8 @@ impl Dialect {
     }
 
     pub(super) fn chunk_at(self, input: &mut Input, offset: u64) -> io::Result<Option<Chunk>> {
-        Ok(self.chunk_in(input.bytes(offset, 24)?, offset))
+        let header_len = if self == Self::Wave64 { 24 } else { 8 };
+        Ok(self.chunk_in(input.bytes(offset, header_len)?, offset))
     }
 
     /// Where the next chunk starts. A chunk of odd length should be padded, and often is not.

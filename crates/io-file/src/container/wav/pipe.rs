@@ -1,69 +1,84 @@
-//! The header of a WAV stream that cannot seek.
+//! A WAV stream that cannot seek.
 
-use std::io::{Cursor, Read};
-
-use stream_core::Format;
-
-use super::chunks::Dialect;
+use super::chunks::{Chunk, Dialect};
 use super::extent::is_placeholder;
-use super::{Outline, read_fmt};
-use crate::blocks::{Coding, Pcm};
+use super::{Outline, note_chunks_after, note_chunks_before, read_fmt};
+use crate::blocks::BlockAudio;
+use crate::container::Scan;
+use crate::container::walk::Walk;
 use crate::error::FileErrorKind;
 use crate::fields::Fields;
-use crate::input::Input;
+use crate::input::{Input, needs_seeks};
 
-/// A longer header is not kept in memory.
-const MAX_HEAD_LEN: u64 = 1 << 20;
-
-/// PCM that can be decoded as it arrives.
-pub(crate) struct PipeHead {
-    pub(crate) format: Format,
-    pub(crate) pcm: Pcm,
-    pub(crate) stated_len: Option<u64>,
+/// Hands over whole blocks as they arrive.
+pub(in crate::container) struct Samples {
+    dialect: Dialect,
+    data: Chunk,
+    /// With no bytes.
+    audio: BlockAudio,
+    stated_count: Option<u64>,
+    /// Of the next block. `None` after the last.
+    offset: Option<u64>,
 }
 
-impl PipeHead {
-    /// Reads exactly up to the first sample, and keeps what it read in `head`. `None` if the stream
-    /// is anything but well-formed PCM WAV, which takes the whole file to understand.
-    pub(crate) fn read(
-        pipe: &mut impl Read,
-        head: &mut Vec<u8>,
-    ) -> Result<Option<Self>, FileErrorKind> {
-        let mut extend = |head: &mut Vec<u8>, len: u64| {
-            pipe.take(len).read_to_end(head).map(|read_len| read_len as u64 == len)
-        };
-        if !extend(head, 12)? || !head.ends_with(b"WAVE") {
-            return Ok(None);
-        }
-        let dialect = Dialect::of(Fields::big(head).id(0));
-        loop {
-            let offset = head.len();
-            extend(head, 8)?;
-            match dialect.chunk_in(&head[offset..], offset as u64) {
-                Some(chunk) if chunk.id == *b"data" => break,
-                Some(chunk) if chunk.is_sound(MAX_HEAD_LEN) && chunk.end() <= MAX_HEAD_LEN => {
-                    extend(head, chunk.len.next_multiple_of(2))?;
-                }
-                _ => return Ok(None),
-            }
-        }
-
-        let input = &mut Input::new(Cursor::new(head.clone()))?;
-        let Outline { fmt: Some(fmt), data: Some(data), .. } = Outline::read(input, dialect, 0)?
-        else {
-            return Ok(None);
-        };
-        // An empty `data` chunk in a longer file may be followed by tags instead of audio.
-        let riff_len = Fields::new(head, dialect.byte_order()).uint(4, 4);
-        let may_be_empty = data.len == 0 && !is_placeholder(riff_len) && riff_len > data.body;
+impl Samples {
+    /// Reads exactly up to the first sample, and adds empty audio that tells the format.
+    pub(in crate::container) fn new(
+        input: &mut Input,
+        start: u64,
+        scan: &mut Scan,
+    ) -> Result<Self, FileErrorKind> {
+        let dialect = Dialect::of(input.array(start)?.unwrap_or_default());
+        let outline = Outline::read(input, dialect, start)?;
+        let (fmt, data) = outline.fmt.zip(outline.data).ok_or_else(needs_seeks)?;
         let fmt = read_fmt(input, dialect, fmt)?;
         let format = fmt.format()?;
-        match fmt.coding(input, &(0..0)) {
-            Ok(Coding::Pcm(pcm)) if !may_be_empty && !fmt.has_spare_byte() => {
-                let stated_len = (!is_placeholder(data.len)).then_some(data.len);
-                Ok(Some(Self { format, pcm, stated_len }))
-            }
-            _ => Ok(None),
+        // An empty `data` chunk in a longer file may be followed by tags instead of audio.
+        let riff_len = Fields::new(input.bytes(start, 8)?, dialect.byte_order()).uint(4, 4);
+        let may_be_empty =
+            data.len == 0 && !is_placeholder(riff_len) && start + riff_len > data.body;
+        let coding = fmt.coding(input, &(0..0)).ok();
+        let coding = coding.filter(|_| !may_be_empty && !fmt.has_spare_byte());
+        let mut audio = BlockAudio::new(format, coding.ok_or_else(needs_seeks)?, 0..0);
+        note_chunks_before(&outline, dialect, data, scan);
+        scan.push_blocks(audio.take(), None, None)?;
+        Ok(Self {
+            dialect,
+            data,
+            audio,
+            stated_count: outline.frame_count,
+            offset: Some(data.body),
+        })
+    }
+}
+
+impl Walk for Samples {
+    fn step(&mut self, input: &mut Input, scan: &mut Scan) -> Result<Option<u64>, FileErrorKind> {
+        let stated_end = (!is_placeholder(self.data.len)).then_some(self.data.end());
+        let end = stated_end.unwrap_or(u64::MAX);
+        let Some(offset) = self.offset else {
+            return Ok(Some(note_chunks_after(input, self.dialect, self.data, scan)?));
+        };
+        let (block_len, _) = self.audio.block();
+        let has_ended = !input.holds(end.min(offset + block_len))?;
+        let (len, passed_len) = (input.at_hand().end.min(end) - offset, offset - self.data.body);
+        if !has_ended && offset + len < end {
+            let next = offset + len / block_len * block_len;
+            self.audio.bytes.push(offset..next);
+            scan.push_blocks(self.audio.take(), None, None)?;
+            self.offset = Some(next);
+            return Ok(None);
         }
+        let is_pad = stated_end.is_none() && len == 1 && !passed_len.is_multiple_of(2);
+        self.audio.bytes.push(offset..offset + len - u64::from(is_pad));
+        let left_count = (stated_end.and(self.stated_count))
+            .and_then(|count| count.checked_sub(self.audio.frames_in(passed_len)));
+        scan.push_blocks(self.audio.take(), stated_end.map(|end| end - offset), left_count)?;
+        self.offset = None;
+        Ok(has_ended.then_some(input.len()))
+    }
+
+    fn flush(&mut self, _: &mut Input, _: &mut Scan) -> Result<u64, FileErrorKind> {
+        Ok(self.offset.unwrap_or(0))
     }
 }

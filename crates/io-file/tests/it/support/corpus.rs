@@ -43,7 +43,7 @@ const OTHERS: &[Recipe] = &[
     ("s24.flac", 6, "-sample_fmt s32"),
     ("pipe.flac", 1, "-frame_size 576"),
     ("sox.flac", 2, "-b 24"),
-    ("flac.oga", 2, "-c flac"),
+    ("flac.oga", 2, "-c flac -page_duration 100000"),
     ("flac.mp4", 1, "-c flac -strict -2"),
     ("cbr.mp3", 2, "-b:a 128k"),
     ("vbr.mp3", 1, "-q 4 -write_id3v1 1 -metadata title=tone"),
