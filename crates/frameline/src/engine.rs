@@ -21,6 +21,7 @@ mod ending;
 mod error;
 mod housekeeping;
 mod mix_thread;
+mod overlap;
 mod renderer;
 mod root;
 mod sound;
@@ -33,8 +34,7 @@ use std::sync::atomic::{AtomicI64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use stages::meter::Levels;
-use stages::mixer::{Capacity, ClipCache};
-use stages::resampler::Quality;
+use stages::mixer::Capacity;
 use stream_core::Format;
 use timeline_core::Seconds;
 
@@ -43,7 +43,6 @@ pub use self::audio_file::AudioFile;
 pub use self::builder::EngineBuilder;
 pub use self::bus::{Bus, BusOptions};
 use self::bus_state::BusList;
-use self::clocks::ClockController;
 use self::driver::Driver;
 pub use self::error::EngineError;
 use self::housekeeping::Housekeeper;
@@ -51,8 +50,16 @@ pub use self::mix_thread::MixThread;
 pub use self::renderer::Renderer;
 use self::root::Counters;
 pub use self::root::Stats;
+use self::sound::Context;
 pub use self::sound::Sound;
 pub use self::voice::Voice;
+#[cfg(feature = "file")]
+pub(crate) use self::{
+    audio_file::{Catalog, IndexedFile},
+    bus::Effects,
+    overlap::BATCH_SAMPLE_COUNT,
+    sound::{Deferred, sequence},
+};
 
 /// Mixes voices on an audio thread, for a device, a sink or your own callback.
 ///
@@ -64,29 +71,23 @@ pub struct Engine {
     shared: Arc<Shared>,
     master: Bus,
     levels: Levels,
-    _housekeeper: Housekeeper,
+    _housekeeper: Option<Housekeeper>,
 }
 
 /// What the handles of one engine have in common.
 struct Shared {
-    format: Format,
-    quality: Quality,
+    context: Context,
     capacity: Capacity,
-    clips: ClipCache,
     /// The most frames by which any bus so far is mixed ahead of the output.
     max_lead: AtomicI64,
-    /// Whether the mix may wait for the disk.
-    #[cfg_attr(not(feature = "file"), expect(dead_code, reason = "only files are waited for"))]
-    is_offline: bool,
     driver: Box<dyn Driver>,
     counters: Arc<Counters>,
-    clocks: Arc<ClockController>,
     buses: Arc<BusList>,
 }
 
 impl Shared {
     fn heard_time(&self) -> Seconds {
-        Seconds::from_frames(self.driver.heard_frame(), self.format.rate())
+        Seconds::from_frames(self.driver.heard_frame(), self.context.format.rate())
     }
 
     /// Whether the whole mix has ended and been heard. No job may follow to tell the last voices.
@@ -108,7 +109,7 @@ impl Engine {
 
     /// The format of the mix, which never changes.
     pub fn format(&self) -> Format {
-        self.shared.format
+        self.shared.context.format
     }
 
     /// The bus that all others lead to.

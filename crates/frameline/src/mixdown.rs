@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! Mixdown --arrange--> Arrangement --render--> a file or any Sink, and a Report
-//! (settings)           (checked)
+//! (settings)           (checked)    (an offline Engine)
 //! ```
 //!
 //! ```no_run
@@ -29,7 +29,8 @@ mod audio;
 mod clip;
 mod effects;
 mod error;
-mod inputs;
+mod gaps;
+mod input;
 mod levels;
 mod master;
 mod metadata;
@@ -37,8 +38,6 @@ mod placement;
 mod plot;
 mod render;
 mod report;
-mod sequencer;
-mod submix;
 mod time;
 
 use std::path::Path;

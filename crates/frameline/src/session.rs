@@ -19,11 +19,13 @@
 //! ```
 
 mod handle;
+mod input;
 mod monitor;
 #[cfg(feature = "file")]
 mod play;
 mod record;
-mod stoppable_sink;
+
+use std::time::Duration;
 
 use io_cpal::{DeviceError, Direction};
 use stream_core::{LimitError, StreamError};
@@ -33,6 +35,13 @@ pub use self::monitor::{Monitor, MonitorReport};
 #[cfg(feature = "file")]
 pub use self::play::{Play, PlayReport};
 pub use self::record::{Record, RecordReport};
+use crate::EngineError;
+
+/// How long what is heard takes to fade out, when a session is asked to finish.
+const FADE_TIME: Duration = Duration::from_millis(150);
+/// Audio is passed on in hundredths of a second, so that a sink which blocks holds up neither the
+/// meter nor a request to finish.
+const PIECES_PER_SECOND: usize = 100;
 
 /// Why a session could not begin, or ended early.
 #[derive(Debug, thiserror::Error)]
@@ -72,5 +81,17 @@ impl SessionError {
 impl From<StreamError> for SessionError {
     fn from(error: StreamError) -> Self {
         error.downcast_ref().cloned().map_or(Self::Stream(error), Self::Device)
+    }
+}
+
+impl From<EngineError> for SessionError {
+    fn from(error: EngineError) -> Self {
+        match error {
+            EngineError::Device(error) => Self::Device(error),
+            EngineError::Stopped => Self::Device(DeviceError::Stopped),
+            EngineError::Limit(error) => Self::Limit(error),
+            EngineError::Stream(error) => error.into(),
+            error => Self::Stream(StreamError::external(error)),
+        }
     }
 }

@@ -29,10 +29,12 @@ pub struct JobMetrics {
     pub resync_count: u64,
     /// Sources that failed, and were taken out of a mix.
     pub failed_source_count: u64,
+    /// Samples of a sum that were too large for `f32`, and were set to 0.
+    pub overflow_count: u64,
 }
 
 impl JobMetrics {
-    fn counts(&mut self) -> [&mut u64; 5] {
+    fn counts(&mut self) -> [&mut u64; 6] {
         // With no `..`, a new count does not compile until it is listed here.
         let Self {
             underflow_count,
@@ -40,15 +42,23 @@ impl JobMetrics {
             late_command_count,
             resync_count,
             failed_source_count,
+            overflow_count,
         } = self;
-        [underflow_count, cache_miss_count, late_command_count, resync_count, failed_source_count]
+        [
+            underflow_count,
+            cache_miss_count,
+            late_command_count,
+            resync_count,
+            failed_source_count,
+            overflow_count,
+        ]
     }
 }
 
 /// [`JobMetrics`] that a consumer stores after each job, for other threads to read. Neither side
 /// waits, so the counts in one reading may come from different jobs.
 #[derive(Debug, Default)]
-pub struct SharedMetrics([AtomicU64; 5]);
+pub struct SharedMetrics([AtomicU64; 6]);
 
 impl SharedMetrics {
     /// Publishes `metrics`.

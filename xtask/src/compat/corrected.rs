@@ -17,6 +17,11 @@ pub(super) const CORRECTED: &[Corrected] = &[
         reason: "it hears 5 ms of a bus that was paused before its first frame",
     },
     Corrected {
+        package: "frameline",
+        test: "engine::voices::bad_settings_are_refused_with_their_cause",
+        reason: "it has a sound refuse a negative speed, which now reverses it as it does a clip",
+    },
+    Corrected {
         package: "io-file",
         test: "compressed::a_change_of_format_ends_the_audio_with_a_warning",
         reason: "it stops where a joined file changes format, and the rest is now converted",

@@ -1,3 +1,6 @@
+mod catalog;
+mod stdin;
+
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -5,6 +8,8 @@ use std::time::Duration;
 use io_file::{FileError, FileInfo, FileReader, FileWarning, Metadata, StreamedResource};
 use stages::player::SharedResource;
 
+pub(super) use self::catalog::StreamedPart;
+pub(crate) use self::catalog::{Catalog, IndexedFile};
 use super::Sound;
 
 /// Files of up to this many samples are decoded into memory: 8 MiB, or 21 s of stereo at 48 kHz.

@@ -3,13 +3,13 @@ use std::sync::Arc;
 use stages::meter::Meter;
 use stages::mixer::{Capacity, ClipCache, Mixer};
 use stages::resampler::Quality;
-use stream_core::{Format, ReadableStream, Sink};
+use stream_core::{Format, Sink};
 
 use super::bus_state::{BusList, VoiceResources};
 use super::driver::Driver;
 use super::housekeeping::Housekeeper;
-use super::root::{Counters, Root};
-use super::{Bus, BusOptions, Engine, EngineError, MixThread, Renderer, Shared, clocks};
+use super::root::{Counters, Root, Tree};
+use super::{Bus, BusOptions, Context, Engine, EngineError, MixThread, Renderer, Shared, clocks};
 
 const DEFAULT_CACHE_BUDGET: usize = 256 << 20;
 
@@ -22,6 +22,7 @@ pub struct EngineBuilder {
     pub(super) quality: Quality,
     cache_budget: Option<usize>,
     is_offline: bool,
+    has_no_housekeeper: bool,
 }
 
 impl EngineBuilder {
@@ -52,7 +53,7 @@ impl EngineBuilder {
     /// If the master's settings do not suit `format`, or a thread cannot be started.
     pub fn renderer(self, format: Format) -> Result<(Engine, Renderer), EngineError> {
         let is_offline = self.is_offline;
-        self.start(format, |stream| Ok(Renderer::new(stream, is_offline)))
+        self.start(format, |tree| Ok(Renderer::new(tree, is_offline)))
     }
 
     /// Starts an engine whose time passes only as you render it, however fast or slowly that is.
@@ -65,8 +66,24 @@ impl EngineBuilder {
         Self { is_offline: true, ..self }.renderer(format)
     }
 
+    /// Starts an offline engine for one sound. It has no thread, so what it holds is freed by the
+    /// time that it and its renderer have been dropped.
+    #[cfg(any(feature = "file", feature = "device"))]
+    pub(crate) fn offline_for(
+        self,
+        sound: super::Sound,
+        format: Format,
+    ) -> Result<(Engine, Renderer, super::Voice), EngineError> {
+        let lean = Self { has_no_housekeeper: true, ..self.cache_budget(0) };
+        let (engine, renderer) =
+            lean.capacity(Capacity::new().sources(1).commands(1)).offline(format)?;
+        // At the engine's rate and on its frames, this quality alone takes no copy.
+        let voice = engine.play(sound.quality(Quality::SampleAndHold))?;
+        Ok((engine, renderer, voice))
+    }
+
     /// Starts an engine on a thread of its own, which gives `sink` a chunk of `block_frame_count`
-    /// frames whenever one is due by the system's clock.
+    /// frames whenever one is due by the system's clock. The last ends where the mix does.
     ///
     /// # Errors
     /// As [`renderer`](Self::renderer), and if the sink refuses `format` or the block is not from 1
@@ -77,8 +94,8 @@ impl EngineBuilder {
         format: Format,
         block_frame_count: usize,
     ) -> Result<(Engine, MixThread<S>), EngineError> {
-        self.start(format, |stream| {
-            let (driver, renderer) = Renderer::new(stream, false);
+        self.start(format, |tree| {
+            let (driver, renderer) = Renderer::new(tree, false);
             Ok((driver, MixThread::start(renderer, sink, block_frame_count)?))
         })
     }
@@ -87,13 +104,14 @@ impl EngineBuilder {
     pub(super) fn start<D: Driver + 'static, T>(
         self,
         format: Format,
-        drive: impl FnOnce(ReadableStream) -> Result<(D, T), EngineError>,
+        drive: impl FnOnce(Tree) -> Result<(D, T), EngineError>,
     ) -> Result<(Engine, T), EngineError> {
-        let Self { master, capacity, quality, cache_budget, is_offline } = self;
+        let Self { master, capacity, quality, cache_budget, is_offline, has_no_housekeeper } = self;
         let (master, buses) =
             (master.build(format, capacity, false)?, Arc::new(BusList::default()));
         let clips = ClipCache::new(cache_budget.unwrap_or(DEFAULT_CACHE_BUDGET));
-        let _housekeeper = Housekeeper::start(&buses, &clips)?;
+        let _housekeeper =
+            (!has_no_housekeeper).then(|| Housekeeper::start(&buses, &clips)).transpose()?;
 
         // The master gets its gain, pause and stop as any bus does: by being a mixer's source.
         let (fader, remote) = Mixer::with_remote(format, capacity.sources(1));
@@ -104,21 +122,16 @@ impl EngineBuilder {
 
         let ((clocks, job_clocks), counters) = (clocks::connect(), Arc::new(Counters::default()));
         let (meter, levels) = Meter::new(fader);
-        let (driver, extra) = drive(Root::new(meter.into(), job_clocks, counters.clone()).into())?;
-        let driver = Box::new(driver);
-        let shared = Shared {
-            format,
-            quality,
+        let stream = Root::new(meter.into(), job_clocks, counters.clone()).into();
+        let (driver, extra) = drive(Tree { stream, master: record.clone() })?;
+        let shared = Arc::new(Shared {
+            context: Context { format, quality, clips, clocks, is_offline },
             capacity,
-            clips,
             max_lead: 0.into(),
-            is_offline,
-            driver,
+            driver: Box::new(driver),
             counters,
-            clocks,
             buses,
-        };
-        let shared = Arc::new(shared);
+        });
         let master = Bus::new(shared.clone(), record, master.remote, master.levels, master.lead);
         Ok((Engine { shared, master, levels, _housekeeper }, extra))
     }

@@ -30,10 +30,10 @@ pub struct BusOptions {
 
 /// Filters in the order in which audio goes through them.
 #[derive(Default)]
-pub(super) struct Effects(Vec<Box<dyn Filter>>);
+pub(crate) struct Effects(Vec<Box<dyn Filter>>);
 
 impl Effects {
-    pub(super) fn push<Kind>(&mut self, effect: impl IntoFilter<Kind>) {
+    pub(crate) fn push<Kind>(&mut self, effect: impl IntoFilter<Kind>) {
         self.0.push(effect.into_filter());
     }
 
@@ -41,7 +41,7 @@ impl Effects {
         self.0.is_empty()
     }
 
-    pub(super) fn apply(self, source: ReadableStream) -> Result<ReadableStream, StreamError> {
+    pub(crate) fn apply(self, source: ReadableStream) -> Result<ReadableStream, StreamError> {
         self.0.into_iter().try_fold(source, |it, filter| Ok(EffectStage::new(it, filter)?.into()))
     }
 }
@@ -158,11 +158,7 @@ impl Bus {
     /// # Errors
     /// If one of its effects, or of a bus that it leads to, has failed, panicked or given NaN.
     pub fn check(&self) -> Result<(), EngineError> {
-        if self.record.state() == SourceState::Finished {
-            self.shared.buses.tidy();
-        }
-        let error = self.record.ending().and_then(|ending| ending.error.clone());
-        error.map_or(Ok(()), |error| Err(EngineError::Failed(error)))
+        self.record.check().map_err(EngineError::Failed)
     }
 
     /// Plays `sound`. This is where its file is opened and its tables are built.
@@ -202,16 +198,18 @@ impl Bus {
         set_up: impl FnOnce(&mut Player) -> Result<(), EngineError>,
     ) -> Result<Voice, EngineError> {
         self.check().and_then(|()| self.shared.driver.check())?;
-        let built = sound.build(&self.shared, set_up)?;
+        let can_seek = sound.can_seek();
+        let built = sound.build(&self.shared.context, set_up)?;
         let record = self.input.0.add(
             built.stream,
-            (built.options, built.voice_effects),
+            (built.options, Some(built.voice_effects)),
             built.resources,
         )?;
         Ok(Voice {
             _last_handle: LastHandle::of(&record),
             shared: self.shared.clone(),
             record,
+            can_seek,
             clip: built.clip.map(Arc::new),
         })
     }
@@ -224,7 +222,8 @@ impl Bus {
     pub fn add_bus(&self, options: BusOptions) -> Result<Self, EngineError> {
         self.check().and_then(|()| self.shared.driver.check())?;
         let is_under_way = self.shared.counters.mixed_frame() > 0;
-        let submix = options.build(self.shared.format, self.shared.capacity, is_under_way)?;
+        let submix =
+            options.build(self.shared.context.format, self.shared.capacity, is_under_way)?;
         let record =
             self.input.0.add(submix.stream, (submix.options, None), VoiceResources::default())?;
         Ok(Self::new(
@@ -246,7 +245,7 @@ impl Bus {
         if let Change::Speed(..) | Change::Seek(_) | Change::Start = change {
             return Err(EngineError::Unsupported("a bus cannot start, seek or change its speed"));
         }
-        let rate = self.shared.format.rate();
+        let rate = self.shared.context.format.rate();
         let when = match (when.into(), change) {
             (When::At(time), Change::Resume) => {
                 Seconds::from_frames(time.to_frames(rate).ceil(), rate).into()

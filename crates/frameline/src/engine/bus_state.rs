@@ -12,7 +12,7 @@ use stream_core::{ReadableStream, StreamError};
 use timeline_core::Seconds;
 
 #[cfg(feature = "file")]
-use super::AudioFile;
+use super::audio_file::{AudioFile, StreamedPart};
 use super::clocks::ClockLease;
 use super::ending::Kind;
 use super::housekeeping::Wakeup;
@@ -38,6 +38,8 @@ pub(super) struct VoiceResources {
     pub(super) _clock: Option<ClockLease>,
     #[cfg(feature = "file")]
     pub(super) file: Option<AudioFile>,
+    #[cfg(feature = "file")]
+    pub(super) part: Option<StreamedPart>,
 }
 
 /// How a source ended.
@@ -168,10 +170,12 @@ impl BusState {
 }
 
 impl VoiceResources {
-    fn take_error(&self) -> Option<StreamError> {
+    pub(super) fn take_error(&self) -> Option<StreamError> {
         #[cfg(feature = "file")]
-        if let Some(file) = &self.file {
-            return file.take_error().map(StreamError::external);
+        if let Some(error) = self.file.as_ref().and_then(AudioFile::take_error) {
+            return Some(StreamError::external(error));
+        } else if let Some(part) = &self.part {
+            return part.1.take_error().map(StreamError::external);
         }
         None
     }
@@ -186,6 +190,14 @@ impl SourceRecord {
     /// How the source ended, or else the bus that took it along.
     pub(super) fn ending(&self) -> Option<&Ending> {
         self.chain().find_map(|record| record.ending.get())
+    }
+
+    /// Why the source has failed, or else the bus that took it along.
+    pub(super) fn check(&self) -> Result<(), Arc<StreamError>> {
+        if self.state() == SourceState::Finished {
+            self.chain().for_each(|record| record.bus.free_finished());
+        }
+        self.ending().and_then(|ending| ending.error.clone()).map_or(Ok(()), Err)
     }
 
     pub(super) fn state(&self) -> SourceState {

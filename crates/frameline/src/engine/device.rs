@@ -45,8 +45,8 @@ impl EngineBuilder {
         let quality = self.quality;
         let device = device.clone().adapter(move |stream, format| adapt(stream, format, quality));
         let output = Output::open(&device)?;
-        self.start(output.format(), |stream| {
-            let playback = output.start(stream).map_err(DeviceError::from)?;
+        self.start(output.format(), |tree| {
+            let playback = output.start(tree.stream).map_err(DeviceError::from)?;
             let handle = playback.handle().clone();
             let (suspension, playback) = (Suspension::new(handle.clone()), Some(playback).into());
             Ok((DeviceDriver { handle: handle.clone(), suspension, playback }, handle))

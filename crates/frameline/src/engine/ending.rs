@@ -1,11 +1,13 @@
 //! How an engine ends, and what it says while it has not.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::thread;
 use std::time::{Duration, Instant};
 
 use stages::gain::Ramp;
 use stages::mixer::SourceState;
+use timeline_core::Seconds;
 
 use super::bus_state::SourceRecord;
 use super::driver::POLL_INTERVAL;
@@ -36,6 +38,21 @@ impl Engine {
         self.master.check().and_then(|()| self.shared.driver.check())
     }
 
+    /// Gives the output an exact length: it ends with the last frame that begins before `time`. What
+    /// still sounds then is cut, and if all has ended earlier, silence fills the rest. Only
+    /// [`stop`](Self::stop) ends it sooner. If the time has passed, it ends now.
+    #[doc(alias = "length", alias = "duration")]
+    pub fn end_at(&self, time: Seconds) {
+        self.shared.counters.set_length(time.to_frames(self.format().rate()).ceil());
+    }
+
+    /// Like [`end_at`](Self::end_at), but it also ends when all that plays has.
+    #[cfg(feature = "device")]
+    pub(crate) fn end_by(&self, time: Option<Seconds>) {
+        self.shared.counters.is_stopping.store(true, Ordering::Relaxed);
+        time.into_iter().for_each(|time| self.end_at(time));
+    }
+
     /// Takes no more voices, and waits until all have ended and the last tail has been heard.
     ///
     /// That is never, unless you stop it, for a voice that loops for ever. It also waits for a queue
@@ -61,7 +78,10 @@ impl Engine {
     pub fn finish_timeout(&self, timeout: Duration) -> Result<(), EngineError> {
         self.shared.buses.close_all();
         let start = Instant::now();
-        while !self.shared.is_offline && !self.shared.has_played_out() && self.check().is_ok() {
+        while !self.shared.context.is_offline
+            && !self.shared.has_played_out()
+            && self.check().is_ok()
+        {
             match timeout.checked_sub(start.elapsed()) {
                 Some(left) if !left.is_zero() => thread::sleep(left.min(POLL_INTERVAL)),
                 _ => return Err(self.unfinished()),
@@ -79,6 +99,7 @@ impl Engine {
     /// # Errors
     /// If the output or the master fails first.
     pub fn stop(self, ramp: Ramp) -> Result<(), EngineError> {
+        self.shared.counters.is_stopping.store(true, Ordering::Relaxed);
         self.master.stop_with(ramp)?;
         self.wait_for_end()
     }

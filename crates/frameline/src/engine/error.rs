@@ -50,6 +50,14 @@ pub enum EngineError {
     #[cfg(feature = "file")]
     #[error(transparent)]
     File(#[from] io_file::FileError),
+    /// A file of a [sequence](super::Sound::sequence) was replaced after it had been scanned.
+    #[cfg(feature = "file")]
+    #[error("{path:?}: its format or length changed while it was in use")]
+    #[non_exhaustive]
+    FileChanged {
+        /// Where it is.
+        path: std::path::PathBuf,
+    },
     /// The device cannot be opened, or was lost and given up.
     #[cfg(feature = "device")]
     #[error(transparent)]

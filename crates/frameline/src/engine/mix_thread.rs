@@ -25,7 +25,7 @@ impl<S: Sink + Send + 'static> MixThread<S> {
         LimitError::check("block size", block_frame_count as f64, 1.0..=65_536.0, " frames")?;
         sink.set_input(renderer.format(), block_frame_count)?;
         let work = move || {
-            let result = run(&mut renderer, &mut sink, block_frame_count).map_err(Arc::new);
+            let result = run(&mut renderer, &mut sink, block_frame_count);
             if let Err(failure) = &result {
                 renderer.progress.failure.get_or_init(|| failure.clone());
             }
@@ -36,7 +36,7 @@ impl<S: Sink + Send + 'static> MixThread<S> {
     }
 
     /// Waits for the engine to end or be dropped, and gives back the sink, which has been drained.
-    /// If the sink failed, that comes with it.
+    /// If the sink or one of the master's effects failed, that comes with it.
     ///
     /// # Panics
     /// If the sink did.
@@ -50,7 +50,7 @@ fn run(
     renderer: &mut Renderer,
     sink: &mut dyn Sink,
     frame_count: usize,
-) -> Result<(), StreamError> {
+) -> Result<(), Arc<StreamError>> {
     let format = renderer.format();
     let block_time = Seconds::from_frames(frame_count as i64, format.rate()).to_duration();
     let mut buffer = AudioBuffer::new(format.channel_count(), frame_count);
@@ -64,9 +64,10 @@ fn run(
         }
         was_behind = is_behind;
         thread::sleep(due.saturating_sub(elapsed));
-        let sounded = renderer.render(buffer.slice_mut(..))?;
-        let chunk = Chunk::new(format, buffer.slice_mut(..))?;
-        sink.process(chunk.with_timestamp(time).with_gap(!sounded))?;
+        let chunk = renderer.next_chunk(&mut buffer, frame_count)?;
+        if chunk.frame_count() > 0 {
+            sink.process(chunk)?;
+        }
     }
-    sink.process(Chunk::end_of_stream(format))
+    Ok(sink.process(Chunk::end_of_stream(format))?)
 }

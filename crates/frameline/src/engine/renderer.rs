@@ -4,12 +4,14 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use stream_core::{
-    AudioBuffer, Format, MixJobContext, MixThreadId, ReadableStream, SamplesMut, StreamError,
+    AudioBuffer, Chunk, Format, MixJobContext, MixThreadId, ReadableStream, SamplesMut, StreamError,
 };
 use timeline_core::{Clock, ClockId, ClockRecovery, MonotonicClock, Seconds};
 
 use super::EngineError;
+use super::bus_state::SourceRecord;
 use super::driver::{Driver, POLL_INTERVAL};
+use super::root::Tree;
 
 /// The most frames that are interleaved at once.
 const INTERLEAVE_FRAME_COUNT: usize = 1024;
@@ -20,6 +22,7 @@ const INTERLEAVE_FRAME_COUNT: usize = 1024;
 /// the voices, so do that off the audio thread.
 pub struct Renderer {
     stream: ReadableStream,
+    master: SourceRecord,
     ctx: MixJobContext,
     next_frame: i64,
     latency_frame_count: i64,
@@ -44,7 +47,10 @@ pub(super) struct Progress {
 }
 
 impl Renderer {
-    pub(super) fn new(mut stream: ReadableStream, is_offline: bool) -> (Arc<Progress>, Self) {
+    pub(super) fn new(
+        Tree { mut stream, master }: Tree,
+        is_offline: bool,
+    ) -> (Arc<Progress>, Self) {
         let (mut ctx, progress) =
             (MixJobContext::new(), Arc::new(Progress { is_offline, ..Progress::default() }));
         let recovery = (!is_offline).then(|| {
@@ -57,6 +63,7 @@ impl Renderer {
         let planar = AudioBuffer::new(stream.format().channel_count(), INTERLEAVE_FRAME_COUNT);
         let renderer = Self {
             stream,
+            master,
             ctx,
             next_frame: 0,
             latency_frame_count: 0,
@@ -91,6 +98,12 @@ impl Renderer {
         has_ended.load(Ordering::Acquire) || is_stopped.load(Ordering::Acquire)
     }
 
+    /// The exact length of the whole output, once that is known: when the engine has an
+    /// [end](super::Engine::end_at), or has been finished and all that plays has one.
+    pub fn frame_count(&self) -> Option<u64> {
+        Some(self.stream.end_frame()?.ceil().max(0).unsigned_abs())
+    }
+
     /// Overwrites `output` with the next frames. Returns whether any voice sounded in them.
     ///
     /// # Errors
@@ -122,6 +135,37 @@ impl Renderer {
         });
         self.planar = planar;
         sounded
+    }
+
+    /// Fills `buffer` in jobs of `job_frame_count` frames, or as much of it as comes before the end.
+    /// It is not for an audio thread, since it frees a master that has failed.
+    pub(crate) fn next_chunk<'a>(
+        &mut self,
+        buffer: &'a mut AudioBuffer,
+        job_frame_count: usize,
+    ) -> Result<Chunk<'a>, Arc<StreamError>> {
+        let (format, first_frame, mut sounded) = (self.format(), self.next_frame, false);
+        let left =
+            |it: &Self| it.frame_count().unwrap_or(u64::MAX).saturating_sub(first_frame as u64);
+        let frame_count = left(self).clamp(1, buffer.frame_count() as u64) as usize;
+        for first in (0..frame_count).step_by(job_frame_count) {
+            sounded |=
+                self.render(buffer.slice_mut(first..frame_count.min(first + job_frame_count)))?;
+        }
+        self.master.check()?;
+        let chunk =
+            Chunk::new(format, buffer.slice_mut(..left(self).min(frame_count as u64) as usize))?;
+        Ok(chunk
+            .with_timestamp(Seconds::from_frames(first_frame, format.rate()))
+            .with_gap(!sounded))
+    }
+
+    pub(super) fn check_it_ends(&self) -> Result<(), EngineError> {
+        self.progress.check()?;
+        let ends = self.progress.is_let_go.load(Ordering::Acquire) || self.frame_count().is_some();
+        let error =
+            "only an offline engine that has been finished, or given an end, can be rendered whole";
+        (self.progress.is_offline && ends).then_some(()).ok_or(EngineError::Unsupported(error))
     }
 
     fn observe_clock(&mut self) {

@@ -14,6 +14,7 @@ use stream_core::{
 };
 use timeline_core::Fixed;
 
+use super::bus_state::SourceRecord;
 use super::clocks::Clocks;
 
 /// How the engine's jobs have gone since it started.
@@ -34,7 +35,13 @@ pub struct Stats {
     pub metrics: JobMetrics,
 }
 
-/// What the root publishes after each job.
+/// All of an engine's stages, for a driver to read.
+pub(super) struct Tree {
+    pub(super) stream: ReadableStream,
+    pub(super) master: SourceRecord,
+}
+
+/// What the root publishes after each job, and the length that it is given.
 #[derive(Default)]
 pub(super) struct Counters {
     mixed_frame: AtomicI64,
@@ -43,6 +50,11 @@ pub(super) struct Counters {
     /// Where the whole mix ended, once `has_ended`.
     end_frame: AtomicI64,
     has_ended: AtomicBool,
+    /// Where the output is to end, if `has_length`.
+    length: AtomicI64,
+    has_length: AtomicBool,
+    /// Whether it ends with the mix even if that comes before its length.
+    pub(super) is_stopping: AtomicBool,
     job_count: AtomicU64,
     last_nanos: AtomicU64,
     worst_nanos: AtomicU64,
@@ -62,6 +74,15 @@ impl Counters {
 
     pub(super) fn end_frame(&self) -> Option<i64> {
         self.has_ended.load(Acquire).then(|| self.end_frame.load(Relaxed))
+    }
+
+    pub(super) fn set_length(&self, frame_count: i64) {
+        self.length.store(frame_count, Relaxed);
+        self.has_length.store(true, Release);
+    }
+
+    fn length(&self) -> Option<Fixed> {
+        self.has_length.load(Acquire).then(|| self.length.load(Relaxed).into())
     }
 
     pub(super) fn stats(&self, xrun_count: u64) -> Stats {
@@ -126,7 +147,9 @@ impl PipelineStage for Root {
             self.job_start = Some(Instant::now());
             self.clocks.take_snapshots(ctx);
         }
-        let packet = self.mix.read(ctx, request.start, request.frame_count)?;
+        let end = self.counters.length().map_or(request.end(), |end| end.min(request.end()));
+        let frame_count = (end - request.start).floor().max(0) as usize;
+        let packet = self.mix.read(ctx, request.start, frame_count)?;
         if let Some(packet) = &packet {
             self.counters.sound_end_frame.store(packet.end().ceil(), Relaxed);
         }
@@ -145,13 +168,22 @@ impl PipelineStage for Root {
         slice::from_mut(&mut self.mix)
     }
 
+    fn end_frame(&self) -> Option<Fixed> {
+        match (self.counters.length(), self.mix.end_frame()) {
+            (Some(length), Some(end)) if self.counters.is_stopping.load(Relaxed) => {
+                Some(end.min(length))
+            }
+            (length, end) => length.or(end),
+        }
+    }
+
     fn advance_sources(
         &mut self,
         ctx: &mut MixJobContext,
         frame: Fixed,
     ) -> Result<(), StreamError> {
         self.mix.advance(ctx, frame)?;
-        if let Some(end) = self.mix.end_frame().filter(|&end| end <= frame) {
+        if let Some(end) = self.end_frame().filter(|&end| end <= frame) {
             self.counters.end_frame.store(end.ceil(), Relaxed);
             self.counters.has_ended.store(true, Release);
         }

@@ -1,23 +1,26 @@
+mod build;
+mod cut;
+pub(crate) mod sequence;
+mod sequencer;
+
 use std::fmt;
-use std::ops::{Bound, RangeBounds};
+use std::ops::RangeBounds;
 #[cfg(feature = "file")]
 use std::path::PathBuf;
 
 use stages::channel_map::ChannelMatrix;
 use stages::gain::Ramp;
-use stages::mixer::{GainControl, SourceOptions, Speed, VoiceEffects, When};
-use stages::player::{Loops, Player, PlayerSettings, SharedResource};
+use stages::mixer::{GainControl, SourceOptions, Speed, When};
+use stages::player::{Loops, SharedResource};
 use stages::resampler::Quality;
-use stream_core::{Decibels, Effect, IntoFilter, ReadableStream};
-use timeline_core::{Clock, ClockId, Seconds};
+use stream_core::{ChannelLayout, Decibels, Effect, IntoFilter, ReadableStream, StreamError};
+use timeline_core::{Clock, Seconds};
 
-#[cfg(feature = "file")]
-use super::AudioFile;
+pub(super) use self::build::Context;
+use self::cut::{Cut, span};
 use super::bus::Effects;
-use super::bus_state::VoiceResources;
-use super::ending::Kind;
-use super::voice::ClipInfo;
-use super::{EngineError, Shared};
+#[cfg(feature = "file")]
+use super::{AudioFile, IndexedFile};
 
 /// Something to play, and how to play it. Nothing is opened or checked until it is played.
 ///
@@ -38,10 +41,15 @@ pub struct Sound {
     /// `None` until something is set, as only a player can obey it.
     cut: Option<Cut>,
     effects: Effects,
+    deferred: Option<Deferred>,
     voice_effects: Vec<Box<dyn Effect>>,
     clock: Option<Box<dyn Clock>>,
     options: SourceOptions,
+    start: Start,
     speed: Speed,
+    pan: f32,
+    /// Whether a setting has to be applied at the engine's rate, or to its channels.
+    needs_own_resampler: bool,
     /// `None` takes the engine's.
     quality: Option<Quality>,
 }
@@ -51,30 +59,27 @@ enum Origin {
     Path(PathBuf),
     #[cfg(feature = "file")]
     File(AudioFile),
+    #[cfg(feature = "file")]
+    Indexed(IndexedFile),
     Resource(SharedResource),
     Stream(ReadableStream),
+    Sequence(Vec<Sound>),
 }
 
-type Span = (Bound<Seconds>, Bound<Seconds>);
-
-/// Which parts of a resource play, and how often.
-#[derive(Default)]
-struct Cut {
-    region: Option<Span>,
-    loop_region: Option<Span>,
-    loops: Option<Loops>,
-    is_reversed: bool,
-    #[cfg(feature = "file")]
-    takes_file_loop: bool,
+#[derive(Clone, Copy)]
+enum Start {
+    OwnTimeline,
+    At(When),
+    Paused,
 }
 
-/// A sound that is ready for a mixer.
-pub(super) struct Built {
-    pub(super) stream: ReadableStream,
-    pub(super) options: SourceOptions,
-    pub(super) voice_effects: Option<VoiceEffects>,
-    pub(super) resources: VoiceResources,
-    pub(super) clip: Option<ClipInfo>,
+/// Effects that are too costly to make before the sound is due, and what is known of them.
+#[cfg_attr(not(feature = "file"), allow(dead_code, reason = "only a mixdown has these"))]
+pub(crate) struct Deferred {
+    pub(crate) layout: ChannelLayout,
+    /// How long they go on sounding after their input.
+    pub(crate) memory: Seconds,
+    pub(crate) apply: Box<dyn FnOnce(ReadableStream) -> Result<ReadableStream, StreamError> + Send>,
 }
 
 impl Sound {
@@ -101,16 +106,44 @@ impl Sound {
         Self::new(Origin::Stream(stream.into()))
     }
 
+    /// Any number of sounds as one, for an [offline](super::EngineBuilder::offline) engine. Their
+    /// [starts](Self::start_at) count from its own, and what lies before that is cut.
+    ///
+    /// Each file is scanned once, and each sound is opened just before it is due and closed after.
+    /// So time, memory and open files follow what sounds at once. Sounds whose frames line up are
+    /// summed before they are resampled. If one fails, the sequence does. It cannot seek.
+    ///
+    /// ```no_run
+    /// # #[cfg(feature = "file")] {
+    /// use frameline::{Seconds, Sound};
+    ///
+    /// let beat = |n| Sound::file("kick.wav").start_at(Seconds::from_millis(500 * n));
+    /// let hour = Sound::sequence((0..7_200).map(beat));
+    /// # }
+    /// ```
+    pub fn sequence(sounds: impl IntoIterator<Item = Self>) -> Self {
+        Self::new(Origin::Sequence(sounds.into_iter().collect())).start_at(When::Now)
+    }
+
+    #[cfg(feature = "file")]
+    pub(crate) fn indexed(file: IndexedFile) -> Self {
+        Self::new(Origin::Indexed(file)).start_at(When::Now)
+    }
+
     fn new(origin: Origin) -> Self {
         let (effects, options) = Default::default();
         Self {
             origin,
             cut: None,
             effects,
+            deferred: None,
             voice_effects: Vec::new(),
             clock: None,
             options,
+            start: Start::OwnTimeline,
             speed: Speed::NORMAL,
+            pan: 0.0,
+            needs_own_resampler: false,
             quality: None,
         }
     }
@@ -118,12 +151,12 @@ impl Sound {
     /// Starts at an exact time on the engine's timeline, which may lie between two frames. If that
     /// has passed, the sound fades in at the place it would have reached.
     pub fn start_at(self, when: impl Into<When>) -> Self {
-        Self { options: self.options.start_at(when), ..self }
+        Self { start: Start::At(when.into()), ..self }
     }
 
     /// Waits at its beginning until it is [started](super::Voice::start).
     pub fn paused(self) -> Self {
-        Self { options: self.options.paused(), ..self }
+        Self { start: Start::Paused, ..self }
     }
 
     /// Sets the gain.
@@ -133,7 +166,7 @@ impl Sound {
 
     /// Ramps up from silence when it starts.
     pub fn fade_in(self, ramp: Ramp) -> Self {
-        Self { options: self.options.fade_in(ramp), ..self }
+        Self { options: self.options.fade_in(ramp), needs_own_resampler: true, ..self }
     }
 
     /// Also applies a [shared gain](super::Bus::add_gain_control) of the bus that it plays on.
@@ -143,15 +176,16 @@ impl Sound {
 
     /// Places a mono sound, or balances any other, from -1 (left) to 1 (right).
     pub fn pan(self, pan: f32) -> Self {
-        Self { options: self.options.pan(pan), ..self }
+        Self { pan, ..self }
     }
 
     /// Maps its channels to the engine's with `matrix`, not by speaker position.
     pub fn matrix(self, matrix: ChannelMatrix) -> Self {
-        Self { options: self.options.matrix(matrix), ..self }
+        Self { options: self.options.matrix(matrix), needs_own_resampler: true, ..self }
     }
 
-    /// Sets the speed, and with it the pitch: from 0 to 8. See also [`reversed`](Self::reversed).
+    /// Sets the speed, and with it the pitch, within ±8. Below 0 a file or a resource plays from its
+    /// end, and positions count from there.
     pub fn speed(self, speed: impl Into<Speed>) -> Self {
         Self { speed: speed.into(), ..self }
     }
@@ -175,7 +209,7 @@ impl Sound {
     /// a block size, or change the layout.
     pub fn voice_effect(mut self, effect: impl Effect + 'static) -> Self {
         self.voice_effects.push(Box::new(effect));
-        self
+        Self { needs_own_resampler: true, ..self }
     }
 
     /// Marks it with bits whose meaning you choose, such as music or speech. A bus's
@@ -222,131 +256,22 @@ impl Sound {
         self.recut(|cut| Cut { takes_file_loop: true, loop_region: Some(span(&..)), ..cut })
     }
 
+    /// Fades the first and the last of its own frames, before any effect, and then applies `effects`.
+    #[cfg(feature = "file")]
+    pub(crate) fn shaped(self, fades: [timeline_core::Fixed; 2], effects: Deferred) -> Self {
+        Self { deferred: Some(effects), ..self.recut(|cut| Cut { fades, ..cut }) }
+    }
+
     fn recut(self, change: impl FnOnce(Cut) -> Cut) -> Self {
         Self { cut: Some(change(self.cut.unwrap_or_default())), ..self }
     }
 
     pub(super) fn is_stream(&self) -> bool {
-        matches!(self.origin, Origin::Stream(_))
+        matches!(self.origin, Origin::Stream(_) | Origin::Sequence(_))
     }
 
-    /// `set_up` gets the player, if there is one.
-    pub(super) fn build(
-        self,
-        shared: &Shared,
-        set_up: impl FnOnce(&mut Player) -> Result<(), EngineError>,
-    ) -> Result<Built, EngineError> {
-        if self.speed.is_backwards() {
-            return Err(EngineError::Unsupported(
-                "a sound cannot start at a negative speed: make it reversed instead",
-            ));
-        }
-        let mut resources = VoiceResources::default();
-        let mut options = self.options;
-        let from_resource = |resource: SharedResource, cut: Option<Cut>| {
-            let resource = resource.with_default_rate(shared.format.rate());
-            let rate = resource.format()?.rate();
-            // An effect lends no samples of the clip's own.
-            if self.effects.is_empty() {
-                options = std::mem::take(&mut options).cached(&shared.clips, &resource);
-            }
-            let mut player = Player::new(resource, &cut.unwrap_or_default().into_settings(rate))?;
-            set_up(&mut player)?;
-            let (natural_speed, pinner) = (player.natural_speed(), player.pinner());
-            let clip = ClipInfo { rate, frame_count: player.frame_count(), natural_speed, pinner };
-            Ok::<_, EngineError>((ReadableStream::new(player), Some(clip)))
-        };
-        let (stream, clip) = match self.origin {
-            #[cfg(feature = "file")]
-            Origin::Path(path) => {
-                let file = resources.file.insert(AudioFile::open_for(&path, shared.is_offline)?);
-                from_resource(file.clone().into(), self.cut.map(|cut| cut.of(file)).transpose()?)?
-            }
-            #[cfg(feature = "file")]
-            Origin::File(file) => {
-                let file = resources.file.insert(file.for_engine(shared.is_offline)?);
-                from_resource(file.clone().into(), self.cut.map(|cut| cut.of(file)).transpose()?)?
-            }
-            Origin::Resource(resource) => from_resource(resource, self.cut)?,
-            Origin::Stream(stream) if self.cut.is_none() => (stream, None),
-            Origin::Stream(_) => {
-                return Err(EngineError::Unsupported(
-                    "only a file or a resource can be cut, looped or reversed",
-                ));
-            }
-        };
-        #[cfg(feature = "file")]
-        resources.file.iter().try_for_each(AudioFile::wait_until_ready)?;
-        let named = stream.clock().unwrap_or(ClockId::MONOTONIC);
-        if named != self.clock.as_ref().map_or(ClockId::MONOTONIC, |clock| clock.id()) {
-            return Err(EngineError::Unsupported(
-                "a sound must be given the very clock that its stream names, and no other",
-            ));
-        }
-        resources._clock = self.clock.map(|clock| shared.clocks.lease(clock)).transpose()?;
-        let speed = clip.as_ref().map_or(self.speed, |it| it.corrected(self.speed));
-        let options = options.speed(speed).quality(self.quality.unwrap_or(shared.quality));
-        resources.kind = stream.end_frame().map_or(Kind::Endless, |_| Kind::Finite);
-        let stream = self.effects.apply(stream)?;
-        let empty = VoiceEffects::new(shared.format.with_layout(stream.format().layout()));
-        let voice_effects =
-            Some(self.voice_effects.into_iter().try_fold(empty, VoiceEffects::with_boxed)?);
-        Ok(Built { stream, options, voice_effects, resources, clip })
-    }
-}
-
-fn span(times: &impl RangeBounds<Seconds>) -> Span {
-    (times.start_bound().cloned(), times.end_bound().cloned())
-}
-
-impl Cut {
-    /// With the loop of `file`, if that was asked for.
-    #[cfg(feature = "file")]
-    fn of(self, file: &AudioFile) -> Result<Self, EngineError> {
-        let stated = file.metadata().loops.first().filter(|_| self.takes_file_loop);
-        let Some(stated) = stated else { return Ok(self) };
-        if stated.direction != io_file::LoopDirection::Forward {
-            return Err(EngineError::Unsupported("the file's loop does not run forwards"));
-        }
-        // Many files end their loop one frame past the audio.
-        let [start, end] = [stated.frames.start, stated.frames.end].map(|frame| {
-            Seconds::from_frames(
-                frame.min(file.info().frame_count()) as i64,
-                file.info().format().rate(),
-            )
-        });
-        let count = (stated.play_count > 0).then_some(Loops::Times(stated.play_count.into()));
-        Ok(Self { loop_region: Some(span(&(start..end))), loops: self.loops.or(count), ..self })
-    }
-
-    fn into_settings(self, rate: u32) -> PlayerSettings {
-        let first_frame_from = |time: Seconds| time.to_frames(rate).ceil().max(0).unsigned_abs();
-        let first_frame_after =
-            |time: Seconds| (time.to_frames(rate).floor().max(-1) as u64).wrapping_add(1);
-        let frames = |(start, end): Span| {
-            let start = match start {
-                Bound::Included(time) => Bound::Included(first_frame_from(time)),
-                Bound::Excluded(time) => Bound::Included(first_frame_after(time)),
-                Bound::Unbounded => Bound::Unbounded,
-            };
-            let end = match end {
-                Bound::Included(time) => Bound::Excluded(first_frame_after(time)),
-                Bound::Excluded(time) => Bound::Excluded(first_frame_from(time)),
-                Bound::Unbounded => Bound::Unbounded,
-            };
-            (start, end)
-        };
-        let mut settings = PlayerSettings::new().reversed(self.is_reversed);
-        if let Some(region) = self.region {
-            settings = settings.region(frames(region));
-        }
-        if let Some(region) = self.loop_region {
-            settings = settings.loop_region(frames(region)).loops(Loops::Forever);
-        }
-        if let Some(loops) = self.loops {
-            settings = settings.loops(loops);
-        }
-        settings
+    pub(super) fn can_seek(&self) -> bool {
+        !matches!(self.origin, Origin::Sequence(_))
     }
 }
 

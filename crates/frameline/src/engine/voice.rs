@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 
 use stages::gain::Ramp;
 use stages::mixer::{Change, SourceHandle, SourceState, Speed, When};
-use stages::player::Pinner;
-use stream_core::Decibels;
+use stages::player::{Pinner, Player};
+use stream_core::{Decibels, PipelineStage};
 use timeline_core::{Seconds, TimelineRate};
 
 use super::bus_state::{Ending, SourceRecord};
@@ -22,24 +22,35 @@ pub struct Voice {
     pub(super) shared: Arc<Shared>,
     pub(super) record: SourceRecord,
     pub(super) clip: Option<Arc<ClipInfo>>,
+    pub(super) can_seek: bool,
     pub(super) _last_handle: Arc<LastHandle>,
 }
 
 /// What is known of a voice that plays a file or a resource.
 pub(super) struct ClipInfo {
-    pub(super) rate: u32,
-    pub(super) frame_count: Option<u64>,
-    pub(super) natural_speed: TimelineRate,
-    pub(super) pinner: Pinner,
+    rate: u32,
+    frame_count: Option<u64>,
+    natural_speed: TimelineRate,
+    /// Whether it began at a negative speed, and so was laid out from its end.
+    is_mirrored: bool,
+    pinner: Pinner,
 }
 
 impl ClipInfo {
+    pub(super) fn new(player: &Player, is_mirrored: bool) -> Self {
+        Self {
+            rate: player.format().rate(),
+            frame_count: player.frame_count(),
+            natural_speed: player.natural_speed(),
+            is_mirrored,
+            pinner: player.pinner(),
+        }
+    }
+
     /// The speed for the mixer, which knows only the whole number nearest to the resource's rate.
     pub(super) fn corrected(&self, speed: Speed) -> Speed {
-        match self.natural_speed {
-            TimelineRate::ONE => speed,
-            natural => (speed.to_f64() * natural.to_f64()).into(),
-        }
+        let speed = if self.is_mirrored { -speed } else { speed };
+        if self.natural_speed == TimelineRate::ONE { speed } else { speed * self.natural_speed }
     }
 }
 
@@ -53,6 +64,9 @@ impl Voice {
     pub fn change_at(&self, when: impl Into<When>, change: Change) -> Result<(), EngineError> {
         let change = match (change, &self.clip) {
             (Change::Speed(speed, glide), Some(it)) => Change::Speed(it.corrected(speed), glide),
+            (Change::Seek(_), _) if !self.can_seek => {
+                return Err(EngineError::Unsupported("a sequence cannot seek"));
+            }
             _ => change,
         };
         self.record.change(when.into(), change)
@@ -126,6 +140,14 @@ impl Voice {
         &self.record.source
     }
 
+    /// Finds out whether the voice has failed, with no wait.
+    ///
+    /// # Errors
+    /// If its source, its file or an effect on its way to the output has failed.
+    pub fn check(&self) -> Result<(), EngineError> {
+        self.record.check().map_err(EngineError::Failed)
+    }
+
     /// Waits until the voice has ended, and its last frame has been heard. With a
     /// [`Renderer`](super::Renderer), that takes another thread unless the frame after its last has
     /// been rendered already.
@@ -148,10 +170,7 @@ impl Voice {
             self.shared.buses.tidy();
             let is_heard = |ending: &Ending| ending.time <= self.shared.heard_time();
             if self.shared.has_played_out() || self.record.ending().is_some_and(is_heard) {
-                // The end of its bus may have been noted before its own, which has the error.
-                self.shared.buses.tidy();
-                let error = self.record.ending().and_then(|ending| ending.error.clone());
-                return error.map_or(Ok(true), |it| Err(EngineError::Failed(it)));
+                return self.check().map(|()| true);
             }
             running?;
             match timeout.checked_sub(start.elapsed()) {

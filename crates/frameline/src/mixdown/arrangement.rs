@@ -3,10 +3,11 @@ use stream_core::{ChannelLayout, Format, LimitError, SampleEncoding};
 use timeline_core::Seconds;
 
 use super::error::as_typed;
-use super::inputs::{Input, Inputs};
+use super::input::{Input, Source};
 use super::master::Master;
 use super::placement::{Placement, ProbedClip};
 use super::{Mixdown, MixdownError, Render, Setting, Warning, effects, metadata};
+use crate::engine::Catalog;
 
 const MAX_BLOCK_FRAME_COUNT: usize = 1 << 20;
 
@@ -14,7 +15,7 @@ const MAX_BLOCK_FRAME_COUNT: usize = 1 << 20;
 #[derive(Debug)]
 pub struct Arrangement {
     pub(super) clips: Vec<Placement>,
-    pub(super) inputs: Inputs,
+    pub(super) catalog: Catalog,
     pub(super) master: Master,
     /// What to normalise to, in LUFS.
     pub(super) loudness: Option<f32>,
@@ -47,15 +48,15 @@ impl Arrangement {
             loudness,
             block_frame_count,
         } = mixdown;
-        let inputs = Inputs::default();
+        let catalog = Catalog::default();
         let mut probed = Vec::with_capacity(clips.len());
         for settings in clips {
-            let input = inputs.probe(&settings.audio)?;
+            let input = Input::new(&settings.audio, &catalog)?;
             let response =
-                settings.response.as_ref().map(|audio| inputs.probe(audio)).transpose()?;
+                settings.response.as_ref().map(|audio| Input::new(audio, &catalog)).transpose()?;
             probed.push(ProbedClip { settings, input, response });
         }
-        spool_where_needed(&probed, &inputs)?;
+        spool_where_needed(&probed)?;
 
         let rated = probed.iter().map(|clip| &clip.input).filter(|input| input.has_rate);
         let highest_rate = rated.map(|input| input.format.rate()).max();
@@ -76,7 +77,7 @@ impl Arrangement {
             is_encoding_chosen: encoding.is_some(),
             may_dither: dither,
             clips,
-            inputs,
+            catalog,
             master: Master::limiting(limit),
             loudness,
             block_frame_count,
@@ -135,8 +136,8 @@ impl Arrangement {
     /// If the file cannot be read.
     pub fn metadata(&self) -> Result<Metadata, MixdownError> {
         let [clip] = &self.clips[..] else { return Ok(Metadata::default()) };
-        let own = self.inputs.metadata(&clip.input)?;
-        Ok(metadata::after_mixing(own, clip, self.format, self.has_master()))
+        let Source::File(file) = &clip.input.source else { return Ok(Metadata::default()) };
+        Ok(metadata::after_mixing(file.metadata()?, clip, self.format, self.has_master()))
     }
 
     fn has_master(&self) -> bool {
@@ -154,7 +155,7 @@ impl Arrangement {
     pub(super) fn through(&self, master: Master) -> Self {
         Self {
             clips: self.clips.clone(),
-            inputs: self.inputs.clone(),
+            catalog: self.catalog.clone(),
             master,
             loudness: None,
             ..*self
@@ -169,7 +170,7 @@ impl Arrangement {
     /// The duration, for which any pipe is read to its end.
     pub(super) fn measure(&self) -> Result<Seconds, MixdownError> {
         for clip in self.clips.iter().filter(|clip| clip.end().is_none()) {
-            self.inputs.spool(&clip.input)?;
+            clip.input.spool()?;
             clip.check_reach()?;
         }
         Ok(self.duration().unwrap_or_default())
@@ -196,15 +197,15 @@ pub(super) fn frames_until(time: Seconds, output: Format) -> u64 {
 }
 
 /// Reads a pipe to its end, unless one clip can play it as it arrives.
-fn spool_where_needed(clips: &[ProbedClip], inputs: &Inputs) -> Result<(), MixdownError> {
+fn spool_where_needed(clips: &[ProbedClip]) -> Result<(), MixdownError> {
     let mut is_pipe_in_use = false;
     for (index, ProbedClip { settings, input, response }) in clips.iter().enumerate() {
-        response.iter().try_for_each(|response| inputs.spool(response))?;
+        response.iter().try_for_each(Input::spool)?;
         if input.frame_count().is_none() {
             let is_followed =
                 clips.get(index + 1).is_some_and(|next| next.settings.start.is_none());
             if is_pipe_in_use || is_followed || !settings.plays_straight_through() {
-                inputs.spool(input)?;
+                input.spool()?;
             }
             is_pipe_in_use = true;
         }

@@ -5,19 +5,15 @@
 
 use stages::biquad::Biquad;
 use stages::convolver::Convolver;
-use stages::effect::EffectStage;
 use stages::limiter::Limiter;
-use stages::mixer::{Mixer, SourceOptions, Speed};
-use stages::player::{Player, PlayerSettings};
 use stages::resampler::Quality;
-use stream_core::{
-    AudioBuffer, Decibels, Format, LimitError, MixJobContext, ReadableStream, StreamError,
-};
+use stream_core::{AudioBuffer, Decibels, Format, LimitError};
 use timeline_core::{Rounding, Seconds, TimelineRate};
 
-use super::inputs::{Input, Inputs};
-use super::placement::{RING_FRAME_COUNT, duration_of};
+use super::input::Input;
 use super::{Clip, MixdownError, Setting, SettingError};
+use crate::engine::sequence::{RING_FRAME_COUNT, duration_of};
+use crate::{Engine, EngineError, Sound, Speed, engine};
 
 /// In cycles of its frequency, how long a Butterworth section takes to decay by 160 dB:
 /// ln(10⁸) / (2π / √2).
@@ -105,20 +101,17 @@ impl Effects {
         self.response.as_ref().map_or(0, |response| response.margin)
     }
 
-    pub(super) fn apply(
-        &self,
-        mut stream: ReadableStream,
-        inputs: &Inputs,
-    ) -> Result<ReadableStream, MixdownError> {
+    /// For audio at `rate`.
+    pub(super) fn build(&self, rate: u32) -> Result<engine::Effects, EngineError> {
+        let mut effects = engine::Effects::default();
         let filters = [self.highpass.map(Biquad::high_pass), self.lowpass.map(Biquad::low_pass)];
-        for filter in filters.into_iter().flatten() {
-            stream = EffectStage::new(stream, filter)?.into();
-        }
+        filters.into_iter().flatten().for_each(|filter| effects.push(filter));
         if let Some(response) = &self.response {
-            let convolver = response.convolver(stream.format(), inputs)?;
-            stream = EffectStage::new(stream, convolver)?.into();
+            let format = Format::new(rate, response.input.format.layout())?;
+            let convolver = Convolver::new(format, response.resample()?.slice(..))?;
+            effects.push(convolver.with_block(CONVOLVER_BLOCK_FRAME_COUNT)?);
         }
-        Ok(stream)
+        Ok(effects)
     }
 }
 
@@ -161,35 +154,24 @@ impl Response {
         Ok(Self { span: duration_of(last_frame, own_rate), input, stretch, margin, frame_count })
     }
 
-    fn convolver(&self, clip: Format, inputs: &Inputs) -> Result<Convolver, MixdownError> {
-        let player = Player::new(inputs.load(&self.input)?, &PlayerSettings::new());
-        let player = player.map_err(|cause| self.input.unplayable(cause))?;
-        let samples = self.resample(player)?;
-        let convolver =
-            Convolver::new(clip.with_layout(self.input.format.layout()), samples.slice(..))?;
-        Ok(convolver.with_block(CONVOLVER_BLOCK_FRAME_COUNT).map_err(StreamError::from)?)
-    }
-
-    /// The response on the clip's frames. A mixer does it, since the ratio need not be one of whole
+    /// The response on the clip's frames. An engine does it, since the ratio need not be one of whole
     /// rates: it runs at the nearest rate that it can, and the speed makes up the rest.
-    fn resample(&self, player: Player) -> Result<AudioBuffer, StreamError> {
+    fn resample(&self) -> Result<AudioBuffer, EngineError> {
         let own = self.input.format;
         let nearest = (f64::from(own.rate()) * self.stretch.to_f64()).round() as u32;
         let format =
             Format::new(nearest.clamp(*Format::RATES.start(), *Format::RATES.end()), own.layout())?;
         let step = self.stretch.inverse().unwrap_or(TimelineRate::ONE);
-        let speed = Speed::from(step.saturating_mul(format.frames_per_frame_of(own)));
+        let speed = Speed::from(step.saturating_mul(format.frames_per_frame_of(own)))
+            * self.input.natural_speed.inverse().unwrap_or(TimelineRate::ONE);
         let start = Seconds::from_frames(self.margin as i64, format.rate());
+        let sound = self.input.sound().start_at(start).speed(speed).quality(Quality::Best);
 
-        let mut mixer = Mixer::new(format);
-        let options = SourceOptions::new().start_at(start).speed(speed).quality(Quality::Best);
-        mixer.add(player, options).map_err(StreamError::external)?;
+        let (_engine, mut renderer, voice) =
+            Engine::builder().offline_for(Sound::sequence([sound]), format)?;
         let mut samples = AudioBuffer::new(own.channel_count(), self.frame_count as usize);
-        ReadableStream::new(mixer).read_into(
-            &mut MixJobContext::new(),
-            0,
-            samples.slice_mut(..),
-        )?;
+        renderer.render(samples.slice_mut(..))?;
+        voice.check()?;
         // A response's gain is the sum of its samples, of which there are now more or fewer.
         let scale = step.to_f64() as f32;
         samples.slice_mut(..).channels_mut().flatten().for_each(|sample| *sample *= scale);

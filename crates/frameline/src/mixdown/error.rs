@@ -1,9 +1,12 @@
+use std::sync::Arc;
+
 use io_file::FileError;
 use stages::player::PlayerError;
 use stream_core::{LimitError, StreamError};
 use timeline_core::Seconds;
 
 use super::Mixdown;
+use crate::EngineError;
 
 /// Why a mixdown could not be arranged or rendered.
 #[derive(Debug, thiserror::Error)]
@@ -158,12 +161,29 @@ impl MixdownError {
     }
 }
 
-/// Unwraps an error of a file or a mixdown that has travelled through a stream or a sink.
+/// Unwraps an error of a file, an engine or a mixdown that has travelled through a stream or a sink.
 impl From<StreamError> for MixdownError {
     fn from(error: StreamError) -> Self {
         let StreamError::External(error) = error else { return Self::Stream(error) };
         let own = error.downcast().map(|error| *error);
         own.or_else(|error| error.downcast().map(|error| Self::File(*error)))
+            .or_else(|error| error.downcast::<EngineError>().map(|error| (*error).into()))
             .unwrap_or_else(|error| Self::Stream(StreamError::External(error)))
+    }
+}
+
+impl From<EngineError> for MixdownError {
+    fn from(error: EngineError) -> Self {
+        match error {
+            EngineError::File(error) => Self::File(error),
+            EngineError::FileChanged { path } => {
+                Self::FileChanged { name: path.display().to_string() }
+            }
+            EngineError::Stream(error) => error.into(),
+            EngineError::Failed(error) => {
+                Arc::try_unwrap(error).unwrap_or_else(StreamError::external).into()
+            }
+            error => Self::Stream(StreamError::external(error)),
+        }
     }
 }

@@ -1,6 +1,6 @@
 //! Measures the mix on its way out.
 
-use stream_core::{Decibels, SamplesMut};
+use stream_core::{Decibels, Samples};
 use timeline_core::Seconds;
 
 use super::Clipping;
@@ -10,21 +10,12 @@ pub(super) struct Levels {
     peak: f32,
     clipped_count: u64,
     first_clipped_frame: Option<u64>,
-    pub(super) non_finite_count: u64,
 }
 
 impl Levels {
-    /// Takes in `samples`, and sets those that are not numbers to 0.
-    pub(super) fn measure(&mut self, first_frame: u64, mut samples: SamplesMut<'_>) {
-        for channel in samples.channels_mut() {
-            let mut peak = peak_of(channel);
-            if !peak.is_finite() {
-                for sample in channel.iter_mut().filter(|sample| !sample.is_finite()) {
-                    *sample = 0.0;
-                    self.non_finite_count += 1;
-                }
-                peak = peak_of(channel);
-            }
+    pub(super) fn measure(&mut self, first_frame: u64, samples: Samples<'_>) {
+        for channel in samples.channels() {
+            let peak = peak_of(channel);
             self.peak = self.peak.max(peak);
             if peak > 1.0 {
                 self.count_clipping(first_frame, channel);
@@ -49,9 +40,8 @@ impl Levels {
     }
 }
 
-/// The largest magnitude, or NaN if there is one.
 fn peak_of(samples: &[f32]) -> f32 {
-    // Magnitudes are in the same order as their bits, with NaN last, and integers vectorise.
+    // Magnitudes are in the same order as their bits, and integers vectorise.
     let largest = samples.iter().map(|sample| sample.abs().to_bits() as i32).fold(0, i32::max);
     f32::from_bits(largest as u32)
 }

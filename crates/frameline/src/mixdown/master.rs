@@ -1,10 +1,11 @@
 //! What is done to the whole mix, and finding the gain that normalises it.
 
-use stages::effect::EffectStage;
+use stages::limiter::Limiter;
 use stages::loudness::{Loudness, LoudnessAnalyzer};
-use stream_core::{Decibels, ReadableStream, SamplesMut};
+use stream_core::{Decibels, SamplesMut};
 
 use super::{MixdownError, Normalization, Setting, SettingError, effects};
+use crate::BusOptions;
 
 const TRUE_PEAK_CEILING: f32 = -1.0;
 /// Room for dither, and for what the limiter's own movement adds.
@@ -28,20 +29,17 @@ impl Master {
         Self { limit, ..Self::default() }
     }
 
-    pub(super) fn apply(self, mut stream: ReadableStream) -> Result<ReadableStream, MixdownError> {
+    pub(super) fn options(self) -> Result<BusOptions, MixdownError> {
+        let mut bus = BusOptions::new();
         if let Some(gain) = self.gain.map(|gain| 10_f32.powf(gain.0 / 20.0)) {
-            let amplify = move |mut samples: SamplesMut<'_>| {
+            bus = bus.effect(move |mut samples: SamplesMut<'_>| {
                 samples.channels_mut().flatten().for_each(|sample| *sample *= gain);
-            };
-            stream = EffectStage::new(stream, amplify)?.into();
+            });
         }
-        if let Some(ceiling) = self.true_peak_limit {
-            stream = EffectStage::new(stream, effects::limiter(ceiling)?.with_true_peak())?.into();
-        }
-        if let Some(ceiling) = self.limit {
-            stream = EffectStage::new(stream, effects::limiter(ceiling)?)?.into();
-        }
-        Ok(stream)
+        let true_peak = self.true_peak_limit.map(effects::limiter).transpose()?;
+        let limiters =
+            [true_peak.map(Limiter::with_true_peak), self.limit.map(effects::limiter).transpose()?];
+        Ok(limiters.into_iter().flatten().fold(bus, BusOptions::effect))
     }
 
     /// Adds what brings the mix to `target`. `measure` renders all of it through a master.

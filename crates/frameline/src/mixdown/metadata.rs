@@ -6,7 +6,8 @@ use io_file::Metadata;
 use stream_core::Format;
 use timeline_core::{Rational, Seconds};
 
-use super::placement::{Placement, duration_of};
+use super::placement::Placement;
+use crate::engine::sequence::duration_of;
 
 /// Tags that hold a measurement of the audio, by how their keys begin.
 const LEVEL_KEYS: [&str; 7] = [

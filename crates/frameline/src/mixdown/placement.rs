@@ -3,18 +3,19 @@
 use std::ops::Range;
 
 use stages::channel_map::ChannelMatrix;
-use stages::mixer::{SourceOptions, Speed};
-use stages::player::{Loops, PlayerSettings};
+use stages::mixer::Speed;
+use stages::player::Loops;
 use stages::resampler::Quality;
-use stream_core::{Format, ReadableStream, SampleEncoding};
-use timeline_core::{Fixed, Rational, Seconds, TimelineRate};
+use stream_core::{Format, SampleEncoding, StreamError};
+use timeline_core::{Fixed, Seconds, TimelineRate};
 
 use super::effects::Effects;
-use super::inputs::{Input, Inputs};
+use super::input::Input;
+use super::plot::Taps;
 use super::{Clip, Mixdown, MixdownError, Setting, SettingError, Time};
-
-/// No resampler rings for longer than this, in frames at the lower of its two rates.
-pub(super) const RING_FRAME_COUNT: u64 = 512;
+use crate::Sound;
+use crate::engine::Deferred;
+use crate::engine::sequence::{duration_of, ring_time};
 
 /// The clip's *stream* is its audio after the effects, still at the audio's own rate. The mixer
 /// applies the speed, the gain and the pan.
@@ -24,8 +25,6 @@ pub(super) struct Placement {
     pub(super) index: usize,
     pub(super) settings: Clip,
     pub(super) start: Seconds,
-    /// The speed of the stream, which always runs forwards.
-    pub(super) speed: TimelineRate,
     /// How many frames of the stream pass in a second of the output.
     pub(super) frames_per_second: TimelineRate,
     pub(super) effects: Effects,
@@ -65,7 +64,6 @@ impl Placement {
         let placement = Self {
             index: previous.map_or(0, |previous| previous.index + 1),
             start,
-            speed,
             frames_per_second,
             fades: [settings.fade_in, settings.fade_out]
                 .map(|time| Fixed::ceil_of(frames_in(time))),
@@ -108,14 +106,11 @@ impl Placement {
         self.start - duration_of(self.effects.delay_frame_count(), self.frames_per_second)
     }
 
-    /// A time before which nothing of the clip is heard.
-    pub(super) fn due_time(&self, output: Format) -> Seconds {
-        self.origin() - self.ring(output)
-    }
-
     /// Whether the clip can add anything to the output.
     pub(super) fn is_audible(&self, output: Format) -> bool {
-        let rings_past_zero = |end| end + self.effects.memory + self.ring(output) > Seconds::ZERO;
+        let ring = self.is_resampled(output).then(|| ring_time(self.frames_per_second, output));
+        let rings_past_zero =
+            |end| end + self.effects.memory + ring.unwrap_or_default() > Seconds::ZERO;
         self.settings.gain.amplitude() > 0.0
             && self.end().is_none_or(|end| end > self.start && rings_past_zero(end))
     }
@@ -142,33 +137,23 @@ impl Placement {
             && self.effects.is_empty()
     }
 
-    /// All but the start.
-    pub(super) fn options(&self) -> SourceOptions {
-        let Clip { gain, pan, .. } = self.settings;
-        SourceOptions::new().speed(self.speed).gain(gain).pan(pan).quality(self.quality)
+    /// The clip as the engine plays it.
+    pub(super) fn sound(&self, taps: Option<&Taps>) -> Sound {
+        let Clip { gain, pan, speed, loop_count, .. } = self.settings;
+        let rate = self.input.format.rate();
+        let [from, to] = [self.part.start, self.part.end.min(self.input.all_frames().end)]
+            .map(|frame| Seconds::from_frames(frame.min(i64::MAX as u64) as i64, rate));
+        let (effects, tap) = (self.effects.clone(), taps.map(|taps| taps.for_clip(self)));
+        let apply = Box::new(move |stream| {
+            let stream = effects.build(rate).map_err(StreamError::external)?.apply(stream)?;
+            Ok(tap.into_iter().fold(stream, |stream, tap| tap(stream)))
+        });
+        let effects =
+            Deferred { layout: self.format().layout(), memory: self.effects.memory, apply };
+        let sound = self.input.sound().region(from..to).loops(Loops::Times(loop_count));
+        let sound = sound.shaped(self.fades, effects).speed(speed).quality(self.quality);
+        sound.gain(gain).pan(pan).start_at(self.origin())
     }
-
-    pub(super) fn open(&self, inputs: &Inputs) -> Result<ReadableStream, MixdownError> {
-        let settings = PlayerSettings::new()
-            .reversed(self.settings.speed < Rational::ZERO)
-            .loops(Loops::Times(self.settings.loop_count))
-            .fade_in(self.fades[0])
-            .fade_out(self.fades[1]);
-        let part = self.part.start..self.part.end.min(self.input.all_frames().end);
-        self.effects.apply(inputs.play(&self.input, part, settings)?, inputs)
-    }
-
-    fn ring(&self, output: Format) -> Seconds {
-        let lower_rate = self.frames_per_second.min(TimelineRate::whole(output.rate().into()));
-        let frame_count = if self.is_resampled(output) { RING_FRAME_COUNT } else { 0 };
-        duration_of(frame_count, lower_rate)
-    }
-}
-
-/// How long `frame_count` frames last, saturating.
-pub(super) fn duration_of(frame_count: u64, frames_per_second: TimelineRate) -> Seconds {
-    let seconds_per_frame = frames_per_second.inverse().unwrap_or(TimelineRate::whole(u64::MAX));
-    Seconds::from(i64::try_from(frame_count).unwrap_or(i64::MAX)) * seconds_per_frame
 }
 
 /// The frames of the audio whose positions lie in the part.

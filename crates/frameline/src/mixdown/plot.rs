@@ -63,8 +63,8 @@ impl Plotter {
         Ok(Self { plot, taps, finished })
     }
 
-    pub(super) fn taps(&self) -> Taps {
-        self.taps.clone()
+    pub(super) fn taps(&self) -> &Taps {
+        &self.taps
     }
 
     pub(super) fn add_mix(&mut self, first_frame: u64, samples: Samples<'_>) {

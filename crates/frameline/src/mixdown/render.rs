@@ -1,13 +1,4 @@
-//! Runs an arrangement into a sink.
-//!
-//! ```text
-//! a thread of its own                    the caller's thread
-//! open clips, mix, limit --- batches --> measure, plot, mark gaps, sink, progress
-//!                        <-- spent ones
-//! ```
-
-mod gaps;
-mod mix_thread;
+//! Plays an arrangement on an offline engine, and measures what it sends to a sink.
 
 use std::fmt;
 use std::ops::ControlFlow;
@@ -16,12 +7,17 @@ use std::path::Path;
 use io_file::{FileType, FileWriter};
 use stages::loudness::LoudnessAnalyzer;
 use stream_core::{Chunk, Sink};
+use timeline_core::Seconds;
 
-use self::gaps::Gaps;
-use self::mix_thread::Mix;
+use super::gaps::Gaps;
 use super::levels::Levels;
 use super::plot::Plotter;
 use super::{Arrangement, MixdownError, Report, Warning};
+use crate::engine::BATCH_SAMPLE_COUNT;
+use crate::{Engine, Sound};
+
+/// Audio from a pipe may come in real time, and should not be held up for long.
+const PIPE_BATCHES_PER_SECOND: usize = 10;
 
 /// How far a render has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -149,7 +145,7 @@ impl<'a> Render<'a> {
     fn run(mut self, sink: &mut dyn Sink) -> Result<Report, MixdownError> {
         let arrangement = self.arrangement;
         let mut plotter = self.wants_plot.then(|| Plotter::new(&arrangement)).transpose()?;
-        let (format, inputs) = (arrangement.format(), arrangement.inputs.clone());
+        let format = arrangement.format();
         let mut progress = Progress {
             frame_count: 0,
             total_frame_count: arrangement.frame_count(),
@@ -158,27 +154,52 @@ impl<'a> Render<'a> {
         let mut warnings = arrangement.clip_warnings();
         let (mut gaps, mut levels) = (Gaps::new(&arrangement), Levels::default());
 
-        let mix = Mix::new(arrangement, plotter.as_ref().map(Plotter::taps));
-        sink.set_input(format, mix.batch_frame_count)?;
-        mix.run(|mut samples| {
-            let first_frame = progress.frame_count;
-            progress.frame_count += samples.frame_count() as u64;
-            levels.measure(first_frame, samples.slice_mut(..));
-            if let Some(plotter) = &mut plotter {
-                plotter.add_mix(first_frame, samples.as_samples());
+        let audible = arrangement.clips.iter().filter(|clip| clip.is_audible(format));
+        let sounds = audible.map(|clip| clip.sound(plotter.as_ref().map(Plotter::taps)));
+        let builder = Engine::builder().master(arrangement.master.options()?);
+        let (engine, renderer, voice) = builder.offline_for(Sound::sequence(sounds), format)?;
+        let mut total = progress.total_frame_count;
+        let end = |total: Option<u64>| {
+            Seconds::from_frames(total.map_or(i64::MAX, u64::cast_signed), format.rate())
+        };
+        engine.end_at(end(total));
+
+        let (block, most) =
+            (arrangement.block_frame_count, format.rate() as usize / PIPE_BATCHES_PER_SECOND);
+        let most = total.map_or(most, |total| total.max(1) as usize);
+        let batch = most.min(BATCH_SAMPLE_COUNT / format.channel_count()).next_multiple_of(block);
+        sink.set_input(format, batch)?;
+        let mixed = renderer.run_ahead(batch, block, |mut samples| {
+            if engine.stats().metrics.cache_miss_count > 0 || voice.check().is_err() {
+                // Any failure of the voice is taken up below, and is then the cause.
+                return Err(MixdownError::CacheMiss);
             }
+            if total.is_none() {
+                // A pipe may have ended meanwhile.
+                total = arrangement.frame_count();
+                engine.end_at(end(total));
+            }
+            let first_frame = progress.frame_count;
+            let left = total.map_or(u64::MAX, |total| total - first_frame);
+            let samples = samples.slice_mut(..left.min(samples.frame_count() as u64) as usize);
+            progress.frame_count += samples.frame_count() as u64;
+            levels.measure(first_frame, samples.as_samples());
+            plotter.iter_mut().for_each(|it| it.add_mix(first_frame, samples.as_samples()));
             gaps.send(first_frame, samples, sink)?;
             match (self.on_progress)(progress) {
                 ControlFlow::Continue(()) => Ok(()),
                 ControlFlow::Break(()) => Err(MixdownError::Cancelled),
             }
-        })?;
+        });
+        let (played, sample_count) = (voice.check(), engine.stats().metrics.overflow_count);
+        // The handles share the cause of a failure, and the clips that were still open.
+        drop((engine, voice));
+        played?;
+        mixed?;
         sink.process(Chunk::end_of_stream(format))?;
 
-        warnings.extend(inputs.warnings());
-        if levels.non_finite_count > 0 {
-            warnings.push(Warning::Overflow { sample_count: levels.non_finite_count });
-        }
+        warnings.extend(arrangement.catalog.warnings().into_iter().map(Warning::File));
+        warnings.extend((sample_count > 0).then_some(Warning::Overflow { sample_count }));
         Ok(Report {
             frame_count: progress.frame_count,
             peak: levels.peak(),

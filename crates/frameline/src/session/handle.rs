@@ -3,7 +3,7 @@ use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use io_cpal::{DeviceEvent, DeviceHandle, Direction};
-use stream_core::Decibels;
+use stream_core::{Decibels, Samples};
 use timeline_core::{Clock, Seconds};
 
 /// When nobody collects the peaks, the oldest make way.
@@ -79,7 +79,8 @@ impl SessionHandle {
         self.state().devices.push((direction, device.clone()));
     }
 
-    pub(super) fn add_peak(&self, start: Seconds, peak: f32) {
+    pub(super) fn add_peak(&self, start: Seconds, samples: Samples<'_>) {
+        let peak = samples.channels().flatten().fold(0.0, |peak, sample| sample.abs().max(peak));
         let peaks = &mut self.state().peaks;
         if peaks.len() == MAX_PEAK_COUNT {
             peaks.pop_front();

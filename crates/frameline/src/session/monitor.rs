@@ -1,21 +1,20 @@
 //! ```text
-//! Capture -> [convert] -> RingBuffer -> Mixer -> Output
+//! Capture -> [convert] -> RingBuffer -> Engine -> Output
 //! \___ the caller's thread ___/  \__ the output's callback __/
 //! ```
 
 use std::time::Duration;
 
-use io_cpal::{Capture, DeviceError, DeviceOptions, Direction, Output, Playback};
+use io_cpal::{Capture, DeviceError, DeviceHandle, DeviceOptions, Direction};
 use stages::converters::Converters;
-use stages::mixer::{DriftStatus, Mixer, SourceHandle, SourceOptions};
-use stages::resampler::Quality;
+use stages::mixer::DriftStatus;
 use stages::ring_buffer::{RingBuffer, RingSender};
-use stream_core::{Chunk, FilterChain, Format, LimitError, ReadableStream, Sink, StreamError};
+use stream_core::{FilterChain, Format, LimitError, ReadableStream, Source};
 use timeline_core::{Clock, Seconds, Timeline};
 
-use super::stoppable_sink::{Ending, StoppableSink};
-use super::{SessionError, SessionHandle};
-use crate::adapt::adapt;
+use super::input::{self, Input};
+use super::{FADE_TIME, SessionError, SessionHandle};
+use crate::{Engine, EngineError, Ramp, Sound, SourceState, Voice};
 
 /// The input takes one period and the output two. The other two are for the system's own delays and
 /// for threads that wake late.
@@ -31,9 +30,10 @@ const MAX_PERIOD: Duration = Duration::from_millis(500);
 #[must_use = "nothing is heard until it is run"]
 pub struct Monitor {
     capture: Capture,
-    relay: Relay,
-    source: SourceHandle,
-    playback: Playback,
+    ring: RingSender,
+    engine: Engine,
+    voice: Voice,
+    output: DeviceHandle,
     handle: SessionHandle,
     duration: Option<Seconds>,
 }
@@ -65,9 +65,12 @@ impl Monitor {
     ) -> Result<Self, SessionError> {
         LimitError::check("latency", latency.as_nanos() as f64 / 1e6, 1.0..=10_000.0, " ms")?;
         let period = (latency / PERIODS_IN_LATENCY).min(MAX_PERIOD);
-        let output = output.clone().period(period);
-        let output = output.adapter(|stream, format| adapt(stream, format, Quality::default()));
-        let mut output = Output::open(&output).map_err(SessionError::opening(Direction::Output))?;
+        let (engine, output) = match Engine::builder().open(&output.clone().period(period)) {
+            Err(EngineError::Device(cause)) => {
+                Err(SessionError::opening(Direction::Output)(cause))?
+            }
+            opened => opened?,
+        };
         let capture = Capture::open(&input.clone().period(period));
         let capture = capture.map_err(SessionError::opening(Direction::Input))?;
 
@@ -77,15 +80,11 @@ impl Monitor {
         // The timeline is on the input's clock, so the latency holds whatever the output's does.
         let mut stream = ReadableStream::new(ring.with_clock(clock.id()));
         stream.set_timeline(Timeline::new(format.rate()).through(latency.into(), 0));
-        let mut mixer = Mixer::new(output.format());
-        let source = mixer.add(stream, SourceOptions::new());
-        let source = source.map_err(|error| StreamError::external(error.to_string()))?;
-        output.add_clock(clock)?;
-        let playback = output.start(mixer).map_err(DeviceError::from)?;
+        let voice = engine.play(Sound::live(stream).clock(clock))?;
 
         let handle = SessionHandle::following(capture.handle());
-        handle.add_device(Direction::Output, playback.handle());
-        Ok(Self { capture, relay: Relay(sender), source, playback, handle, duration: None })
+        handle.add_device(Direction::Output, &output);
+        Ok(Self { capture, ring: sender, engine, voice, output, handle, duration: None })
     }
 
     /// Ends when this much of the input has been heard.
@@ -95,12 +94,12 @@ impl Monitor {
 
     /// The format that the input opened in.
     pub fn input_format(&self) -> Format {
-        self.relay.0.format()
+        self.ring.format()
     }
 
     /// The format that the output last opened in.
     pub fn output_format(&self) -> Format {
-        self.playback.handle().config().format
+        self.output.config().format
     }
 
     /// A handle for other threads. Its position and peaks are the input's.
@@ -115,46 +114,39 @@ impl Monitor {
     /// If a device is given up.
     pub fn run(self) -> Result<MonitorReport, SessionError> {
         let format = self.input_format();
-        let Self { mut capture, mut relay, source, playback, handle, duration } = self;
-        let mut chain = FilterChain::new(Converters::default()).with_conversion(format);
-        chain.set_input(format, capture.handle().config().period_frame_count)?;
-        let mut output = StoppableSink::new(&mut relay, format, &handle, duration, Ending::FadeOut);
-        let carried = output.run(&mut capture, &mut chain, || playback.handle().check());
-        let status = relay.0.status();
-        drop(relay);
+        let Self { capture, mut ring, engine, voice, handle, duration, .. } = self;
+        let chain = FilterChain::new(Converters::default()).with_conversion(format);
+        let period = capture.handle().config().period_frame_count;
+        let mut input = Input::new(capture, chain, period, None)?;
+        let mut left = duration.map_or(i64::MAX, |it| it.to_frames(format.rate()).ceil());
+        let mut fade = Some(Ramp::linear(FADE_TIME));
+        while left > 0 && voice.state() != SourceState::Finished && input.fill()? {
+            if let Some(fade) = fade.take_if(|_| handle.is_finishing()) {
+                voice.stop_with(fade)?;
+            }
+            let Some(chunk) = input.take() else { break };
+            let stamped = chunk.timestamp().map(|time| time.to_frames(format.rate()).floor());
+            let frame = stamped.max(ring.written_end()).unwrap_or(0);
+            let samples = chunk.samples().slice(..chunk.frame_count().min(left as usize));
+            handle.add_peak(Seconds::from_frames(frame, format.rate()), samples);
+            // The ring refuses only once its voice has gone, which then has the reason.
+            let is_written = ring.write(frame, samples).is_ok();
+            left = if is_written { left - samples.frame_count() as i64 } else { 0 };
+        }
+        let status = ring.status();
+        drop(ring);
         // The input stays open meanwhile, as the output is steered by its clock.
-        match carried.map_err(SessionError::from).and_then(|()| Ok(playback.wait()?)) {
+        let played = engine.finish().and(voice.check()).map_err(SessionError::from);
+        let (outcome, input_latency) = (input.outcome.clone(), input.capture.handle().latency());
+        drop(input);
+        match input::counts(outcome).map_err(SessionError::from).and(played) {
             Ok(()) | Err(SessionError::Device(DeviceError::Stopped)) => Ok(MonitorReport {
                 xrun_count: handle.xrun_count(),
                 underflow_count: status.underflow_count,
-                least_latency: capture.handle().latency() + status.lead_time,
-                drift: source.drift(),
+                least_latency: input_latency + status.lead_time,
+                drift: voice.source().drift(),
             }),
             Err(error) => Err(error),
         }
-    }
-}
-
-/// Writes chunks to the ring, each at the frame of its timestamp.
-#[derive(Debug)]
-struct Relay(RingSender);
-
-impl Sink for Relay {
-    fn query_input(&self, format: Format) -> bool {
-        format == self.0.format()
-    }
-
-    fn set_input(&mut self, format: Format, _: usize) -> Result<(), StreamError> {
-        self.query_input(format).then_some(()).ok_or(StreamError::UnsupportedFormat(format))
-    }
-
-    fn input_format(&self) -> Option<Format> {
-        Some(self.0.format())
-    }
-
-    fn process(&mut self, chunk: Chunk<'_>) -> Result<(), StreamError> {
-        let stamped = chunk.timestamp().map(|time| time.to_frames(chunk.format().rate()).floor());
-        let frame = stamped.max(self.0.written_end()).unwrap_or(0);
-        self.0.write(frame, chunk.samples()).map_err(StreamError::external)
     }
 }

@@ -1,9 +1,8 @@
 use io_cpal::{DeviceError, DeviceOptions, DeviceSink, Direction};
-use stream_core::{Format, Sink};
+use stream_core::{Chunk, Format, Sink, StreamError};
 use timeline_core::Seconds;
 
-use super::stoppable_sink::{Ending, StoppableSink};
-use super::{SessionError, SessionHandle};
+use super::{FADE_TIME, PIECES_PER_SECOND, SessionError, SessionHandle};
 use crate::adapt::adapt;
 use crate::mixdown::{Arrangement, Mixdown, MixdownError, Report};
 
@@ -87,9 +86,7 @@ impl Play {
     /// # Errors
     /// If a file cannot be read, or the device is given up.
     pub fn run(mut self) -> Result<PlayReport, SessionError> {
-        let format = self.format();
-        let mut output =
-            StoppableSink::new(&mut self.sink, format, &self.handle, None, Ending::FadeOut);
+        let mut output = FadingSink { sink: &mut self.sink, handle: &self.handle, fade: None };
         let mix = match self.arrangement.render().to_sink(&mut output).map_err(SessionError::from) {
             Ok(report) => Some(report),
             Err(SessionError::Device(DeviceError::Stopped)) => None,
@@ -97,6 +94,62 @@ impl Play {
         };
         let underflow_count = self.sink.handle().underflow_count();
         Ok(PlayReport { mix, xrun_count: self.handle.xrun_count(), underflow_count })
+    }
+}
+
+/// Measures the mix on its way to the device, and fades it out there, since the mix runs ahead.
+/// Once that is done it refuses audio with [`DeviceError::Stopped`].
+struct FadingSink<'a> {
+    sink: &'a mut DeviceSink,
+    handle: &'a SessionHandle,
+    /// The frames that are left of the fade.
+    fade: Option<usize>,
+}
+
+impl Sink for FadingSink<'_> {
+    fn query_input(&self, format: Format) -> bool {
+        self.input_format() == Some(format)
+    }
+
+    fn set_input(&mut self, format: Format, _: usize) -> Result<(), StreamError> {
+        self.query_input(format).then_some(()).ok_or(StreamError::UnsupportedFormat(format))
+    }
+
+    fn input_format(&self) -> Option<Format> {
+        self.sink.input_format()
+    }
+
+    fn process(&mut self, mut chunk: Chunk<'_>) -> Result<(), StreamError> {
+        let (format, is_gap, time) = (chunk.format(), chunk.is_gap(), chunk.timestamp());
+        let fade_length = Seconds::from(FADE_TIME).to_frames(format.rate()).ceil() as usize;
+        let piece_length = format.rate() as usize / PIECES_PER_SECOND;
+        for first in (0..chunk.frame_count()).step_by(piece_length) {
+            self.fade = self.fade.or(self.handle.is_finishing().then_some(fade_length));
+            let mut samples = chunk.samples_mut();
+            let length = piece_length.min(self.fade.unwrap_or(usize::MAX));
+            let mut piece = samples.slice_mut(first..first + length);
+            if let Some(left) = &mut self.fade {
+                for channel in piece.channels_mut() {
+                    for (index, sample) in channel.iter_mut().enumerate() {
+                        *sample *= (*left - index) as f32 / fade_length as f32;
+                    }
+                }
+                *left -= piece.frame_count();
+            }
+            let start =
+                time.unwrap_or_default() + Seconds::from_frames(first as i64, format.rate());
+            self.handle.add_peak(start, piece.as_samples());
+            self.sink.process(Chunk::new(format, piece)?.with_gap(is_gap))?;
+            if self.fade == Some(0) {
+                self.sink.process(Chunk::end_of_stream(format))?;
+                return Err(DeviceError::Stopped.into());
+            }
+        }
+        if chunk.is_end_of_stream() {
+            self.sink.process(Chunk::end_of_stream(format))
+        } else {
+            Ok(())
+        }
     }
 }
 

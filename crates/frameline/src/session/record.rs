@@ -2,11 +2,15 @@ use io_cpal::{Capture, DeviceOptions, Direction};
 use stages::converters::Converters;
 use stages::limiter::Limiter;
 use stages::resampler::Quality;
-use stream_core::{ChannelLayout, FilterChain, Format, LimitError, SampleEncoding, Sink};
+use stream_core::{
+    AudioBuffer, ChannelLayout, Chunk, FilterChain, Format, LimitError, SampleEncoding, Sink,
+    SourceProducer,
+};
 use timeline_core::Seconds;
 
-use super::stoppable_sink::{Ending, StoppableSink};
-use super::{SessionError, SessionHandle};
+use super::input::{self, Input};
+use super::{PIECES_PER_SECOND, SessionError, SessionHandle};
+use crate::{BusOptions, Engine, EngineError, Sound};
 
 /// Records an input device into a [`Sink`], in one format from start to end.
 ///
@@ -127,19 +131,32 @@ impl Record {
     /// # Errors
     /// If the sink fails, or the device is given up. In that case the sink still gets all that was
     /// captured, and the end of its stream.
-    pub fn run(mut self, sink: &mut dyn Sink) -> Result<RecordReport, SessionError> {
-        let chain = FilterChain::new(Converters::new(self.quality)).with_conversion(self.format);
-        let mut chain = self.limiter.into_iter().fold(chain, FilterChain::with);
-        chain.set_input(self.capture.format(), self.block_frame_count)?;
-        sink.set_input(self.format, self.format.rate() as usize)?;
-        let mut output =
-            StoppableSink::new(sink, self.format, &self.handle, self.duration, Ending::CloseInput);
-        output.run(&mut self.capture, &mut chain, || Ok(()))?;
-        Ok(RecordReport {
-            frame_count: output.frame_count,
-            xrun_count: self.handle.xrun_count(),
-            dropped_frame_count: self.capture.dropped_frame_count(),
-            dropout_frame_count: self.capture.dropout_frame_count(),
-        })
+    pub fn run(self, sink: &mut dyn Sink) -> Result<RecordReport, SessionError> {
+        let Self { capture, handle, format, quality, limiter, duration, block_frame_count } = self;
+        let chain = FilterChain::new(Converters::new(quality)).with_conversion(format);
+        let input = Input::new(capture, chain, block_frame_count, Some(handle.clone()))?;
+        let outcome = input.outcome.clone();
+        sink.set_input(format, format.rate() as usize)?;
+        let master = limiter.into_iter().fold(BusOptions::new(), BusOptions::effect);
+        let sound = Sound::stream(SourceProducer::new(input)?);
+        let (engine, mut renderer, voice) =
+            Engine::builder().master(master).offline_for(sound, format)?;
+        engine.end_by(duration);
+        engine.finish()?;
+
+        let piece = format.rate() as usize / PIECES_PER_SECOND;
+        let (mut buffer, mut frame_count) = (AudioBuffer::new(format.channel_count(), piece), 0);
+        while !renderer.has_ended() {
+            let chunk = renderer.next_chunk(&mut buffer, piece).map_err(EngineError::Failed)?;
+            handle.add_peak(chunk.timestamp().unwrap_or_default(), chunk.samples());
+            frame_count += chunk.frame_count() as u64;
+            sink.process(chunk)?;
+        }
+        sink.process(Chunk::end_of_stream(format))?;
+        voice.check()?;
+        drop((renderer, voice));
+        let [dropped_frame_count, dropout_frame_count] = input::counts(outcome)?;
+        let xrun_count = handle.xrun_count();
+        Ok(RecordReport { frame_count, xrun_count, dropped_frame_count, dropout_frame_count })
     }
 }

@@ -10,6 +10,7 @@ mod file_handles;
 #[cfg(feature = "file")]
 mod files;
 mod moves;
+mod offline;
 mod real_time;
 mod settings;
 mod speeds;

@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use stream_core::{AudioBuffer, Format, PacketTags, Produced, SamplesMut};
 
+use crate::scale::check_finite;
+
 /// The sum for the frames from `first_frame` on. It is zero outside `sounding`.
 pub(super) struct Bus {
     samples: AudioBuffer,
@@ -50,6 +52,18 @@ impl Bus {
             }
         };
         (self.samples.slice_mut(start..end), &mut self.frame_gains)
+    }
+
+    /// Silences the samples that have grown too large for `f32`, and counts them. They would fail
+    /// whatever reads the sum, though no source is at fault.
+    #[inline]
+    pub(super) fn clear_overflows(&mut self) -> u64 {
+        let mut sum = self.samples.slice_mut(self.sounding.clone());
+        if self.tags.is_none() || check_finite(sum.as_samples().channels()).is_ok() {
+            return 0;
+        }
+        let overflows = sum.channels_mut().flatten().filter(|sample| !sample.is_finite());
+        overflows.map(|sample| *sample = 0.0).count() as u64
     }
 
     /// The frames that are not silent. They are cached, because they cannot be mixed twice.

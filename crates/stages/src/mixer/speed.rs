@@ -1,4 +1,5 @@
 use std::fmt;
+use std::ops::{Mul, Neg};
 
 use stream_core::LimitError;
 use timeline_core::{Rational, TimelineRate};
@@ -90,6 +91,25 @@ impl From<Rational> for Speed {
         let numerator = size.floor().unsigned_abs().checked_mul(denominator);
         let exact = numerator.and_then(|n| TimelineRate::new(n.checked_add(part)?, denominator));
         exact.map_or_else(|| value.into(), |magnitude| Self { value, magnitude })
+    }
+}
+
+impl Neg for Speed {
+    type Output = Self;
+
+    fn neg(self) -> Self {
+        Self { value: -self.value, ..self }
+    }
+}
+
+impl Mul<TimelineRate> for Speed {
+    type Output = Self;
+
+    fn mul(self, factor: TimelineRate) -> Self {
+        Self {
+            value: self.value * factor.to_f64(),
+            magnitude: self.magnitude.saturating_mul(factor),
+        }
     }
 }
 

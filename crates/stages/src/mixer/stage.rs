@@ -35,6 +35,7 @@ impl PipelineStage for Mixer {
         while audio.is_none() && self.next_frame() < end {
             self.bus.begin(self.next_frame());
             self.mix_until(ctx, end.min(self.next_frame() + Bus::FRAME_COUNT as i64));
+            ctx.metrics_mut().overflow_count += self.bus.clear_overflows();
             audio = self.bus.packet();
         }
         self.report(ctx);

@@ -20,20 +20,16 @@ pub(in crate::mixdown) struct Taps {
 }
 
 impl Taps {
-    pub(in crate::mixdown) fn attach(
+    pub(in crate::mixdown) fn for_clip(
         &self,
-        stream: ReadableStream,
         clip: &Placement,
-    ) -> ReadableStream {
+    ) -> impl FnOnce(ReadableStream) -> ReadableStream + use<> {
         let frame_at = |time: Seconds| ((time - clip.origin()) * clip.frames_per_second).to_f64();
         let frames = frame_at(Seconds::ZERO)..frame_at(self.mix_duration);
-        ReadableStream::new(Tap {
-            source: stream,
-            amplitude: clip.settings.gain.amplitude(),
-            waveform: Waveform::new(self.mix_frame_count, frames),
-            clip_index: clip.index,
-            finished: self.finished.clone(),
-        })
+        let waveform = Waveform::new(self.mix_frame_count, frames);
+        let (amplitude, clip_index) = (clip.settings.gain.amplitude(), clip.index);
+        let finished = self.finished.clone();
+        move |source| Tap { source, amplitude, waveform, clip_index, finished }.into()
     }
 }
 

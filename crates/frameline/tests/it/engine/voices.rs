@@ -83,7 +83,8 @@ fn bad_settings_are_refused_with_their_cause() {
     for (sound, cause) in [
         (counter(9), "room for 1 sources"),
         (counter(9).gain(Decibels(61.0)), "gain 61 dB"),
-        (counter(9).speed(-1.0), "make it reversed"),
+        (counter(9).speed(-9.0), "speed -9"),
+        (stream().speed(-1.0), "only a file or a resource"),
         (counter(9).region(at(20)..), "20"),
         (stream().clock(SyntheticClock::new()), "the very clock"),
         (

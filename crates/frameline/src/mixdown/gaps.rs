@@ -5,9 +5,9 @@ use std::ops::Range;
 use stream_core::{Chunk, Format, Samples, SamplesMut, Sink, StreamError};
 use timeline_core::Seconds;
 
-use crate::mixdown::Arrangement;
-use crate::mixdown::arrangement::frames_until;
-use crate::mixdown::placement::Placement;
+use super::Arrangement;
+use super::arrangement::frames_until;
+use super::placement::Placement;
 
 /// A frame is a gap if it lies outside every clip and is silent: a resampler or a filter may ring
 /// there. Neither test depends on how the mix was cut into jobs.

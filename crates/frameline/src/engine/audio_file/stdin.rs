@@ -5,8 +5,8 @@ use std::io::{self, Cursor, Read};
 use io_file::{FileError, FileInfo, FileReader, PipeReader};
 use stream_core::{Chunk, Format, ReadableStream, Source, SourceProducer, StreamError};
 
-use super::{Input, Inputs};
-use crate::mixdown::MixdownError;
+use super::IndexedFile;
+use crate::EngineError;
 
 const NAME: &str = "standard input";
 /// Holds the header that any program writes to a pipe, and arrives within a fraction of a second.
@@ -45,14 +45,10 @@ impl Stdin {
         FileReader::spool(self.into_reader(), NAME)
     }
 
-    /// A stream that tells `input` its length when it ends, and `inputs` its warnings.
-    pub(super) fn into_stream(
-        self,
-        input: Input,
-        inputs: Inputs,
-    ) -> Result<ReadableStream, MixdownError> {
+    /// A stream that tells `file` its warnings, and its length when it ends.
+    pub(super) fn into_stream(self, file: IndexedFile) -> Result<ReadableStream, EngineError> {
         let reader = PipeReader::new(self.into_reader(), NAME)?;
-        Ok(SourceProducer::new(Counted { reader, frame_count: 0, input, inputs })?.into())
+        Ok(SourceProducer::new(Counted { reader, frame_count: 0, file })?.into())
     }
 
     fn into_reader(self) -> impl Read + Send + 'static {
@@ -65,8 +61,7 @@ impl Stdin {
 struct Counted {
     reader: PipeReader,
     frame_count: u64,
-    input: Input,
-    inputs: Inputs,
+    file: IndexedFile,
 }
 
 impl Source for Counted {
@@ -80,7 +75,7 @@ impl Source for Counted {
 
     fn fill(&mut self) -> Result<bool, StreamError> {
         let is_full = self.reader.fill()?;
-        self.inputs.shelf().note(self.input.id, self.reader.warnings());
+        self.file.note(self.reader.warnings());
         Ok(is_full)
     }
 
@@ -88,7 +83,7 @@ impl Source for Counted {
         let chunk = self.reader.take()?;
         self.frame_count += chunk.frame_count() as u64;
         if chunk.is_end_of_stream() {
-            self.input.set_frame_count(self.frame_count);
+            self.file.set_frame_count(self.frame_count);
         }
         Some(chunk)
     }
