@@ -2,18 +2,20 @@
 
 mod feed;
 mod grid;
+mod side_chain;
 
 use std::fmt;
 use std::ops::Range;
 use std::time::Duration;
 
 use stream_core::{
-    AudioBuffer, Filter, Format, IntoFilter, LimitError, MixJobContext, PipelineStage, Produced,
-    ReadRequest, ReadableStream, StreamError,
+    AudioBuffer, EffectChange, EffectControls, EffectHost, EffectRack, Filter, Format, IntoFilter,
+    LimitError, MixJobContext, PipelineStage, Produced, ReadRequest, ReadableStream, StreamError,
 };
-use timeline_core::{Fixed, Seconds};
+use timeline_core::{Fixed, Rational, Seconds};
 
 use feed::{Fed, Feed};
+use side_chain::Joined;
 
 /// The longest skip that the filter is run through. After a longer one it starts afresh, so that no
 /// job takes unbounded time.
@@ -32,7 +34,8 @@ const MAX_CATCH_UP_FRAME_COUNT: i64 = 16_384;
 /// - The stage reads ahead by the latency and the rest of a block, and reports that as look-ahead.
 /// - Once the tail has rung out, the filter rests until there is audio again, and is then reset.
 /// - Every frame stays on its own fractional grid, and a tail on that of the audio before it.
-/// - Only [`new`](Self::new) allocates.
+/// - Changes are [scheduled](Self::schedule) in the stream's own frames, and heard at those.
+/// - Only the constructors and [`controls`](Self::controls) allocate.
 ///
 /// ```
 /// use stages::effect::EffectStage;
@@ -72,9 +75,39 @@ impl EffectStage {
         source: impl Into<ReadableStream>,
         filter: impl IntoFilter<Kind>,
     ) -> Result<Self, StreamError> {
-        let (source, mut filter) = (source.into(), filter.into_filter());
+        Self::build(source.into(), filter.into_filter(), None)
+    }
+
+    /// Like [`new`](Self::new), with a side-chain for the effect and its inserts.
+    ///
+    /// The side-chain shares the source's timeline, and is read at the same frames, so the two line
+    /// up whatever latency lies before either. The effect runs while either sounds. The output is on
+    /// whole frames, and ends with the source.
+    ///
+    /// # Errors
+    /// As there. Also if the filter is not an [`Effect`](stream_core::Effect), or the side-chain has
+    /// another rate, or the two have more than 64 channels.
+    #[doc(alias = "sidechain", alias = "key")]
+    pub fn with_side_chain<Kind>(
+        source: impl Into<ReadableStream>,
+        filter: impl IntoFilter<Kind>,
+        side_chain: impl Into<ReadableStream>,
+    ) -> Result<Self, StreamError> {
+        Self::build(source.into(), filter.into_filter(), Some(side_chain.into()))
+    }
+
+    fn build(
+        mut source: ReadableStream,
+        mut filter: Box<dyn Filter>,
+        side_chain: Option<ReadableStream>,
+    ) -> Result<Self, StreamError> {
         let input = source.format();
         let max_frame_count = feed::set_up(&mut *filter, input)?;
+        if let Some(side_chain) = side_chain {
+            let mut host = filter.effect_host().ok_or(StreamError::NotAnEffect)?;
+            host.open_side_chain(side_chain.format().channel_count());
+            source = Joined::new(source, side_chain)?.into();
+        }
         let format = filter.output_format().unwrap_or(input);
         if format.rate() != input.rate() {
             let expected = input.with_layout(format.layout());
@@ -92,9 +125,45 @@ impl EffectStage {
         })
     }
 
-    /// Gives the source and the filter back.
-    pub fn into_parts(self) -> (ReadableStream, Box<dyn Filter>) {
-        (self.feed.source, self.feed.filter)
+    /// What can be changed in the effect, or `None` if the filter is not an
+    /// [`Effect`](stream_core::Effect). Take it before the stage moves to the audio thread.
+    pub fn controls(&mut self) -> Option<EffectControls> {
+        Some(self.feed.filter.effect_host()?.controls())
+    }
+
+    /// Makes `change`, to the effect or an insert, at position `start` of the stream. If the stage has
+    /// read past that, as it does by its [look-ahead](PipelineStage::look_ahead), it is made next.
+    ///
+    /// # Errors
+    /// If its effect is not here, or 64 changes are waiting for that effect already.
+    pub fn schedule(
+        &mut self,
+        change: EffectChange,
+        start: impl Into<Rational>,
+    ) -> Result<(), StreamError> {
+        self.feed.filter.effect_host().ok_or(StreamError::UnknownEffect)?.schedule(change, start)
+    }
+
+    /// Effects that come and go while audio plays, or `None` if the filter is not an
+    /// [`Effect`](stream_core::Effect). They run before the stage's own effect, which can be a
+    /// closure that does nothing.
+    pub fn inserts(&mut self) -> Option<&mut EffectRack> {
+        self.feed.filter.effect_host().map(EffectHost::inserts)
+    }
+
+    /// The source, whether or not there is a side-chain beside it.
+    pub fn source_mut(&mut self) -> &mut ReadableStream {
+        if self.feed.source.stage::<Joined>().is_none() {
+            return &mut self.feed.source;
+        }
+        let joined = self.feed.source.stage_mut::<Joined>();
+        &mut joined.expect("it was there a moment ago").sources[0]
+    }
+
+    /// Gives the source and the filter back. A side-chain is dropped.
+    pub fn into_parts(mut self) -> (ReadableStream, Box<dyn Filter>) {
+        let joined = self.feed.source.stage_mut::<Joined>().map(|it| it.sources.swap_remove(0));
+        (joined.unwrap_or(self.feed.source), self.feed.filter)
     }
 
     /// Replaces `output` with the filter's next chunk. Returns `false` if `wanted` is silent.
@@ -107,7 +176,7 @@ impl EffectStage {
         let index_of = |frame: i64| (frame - self.output_frame).clamp(0, frame_count as i64);
         let sound = self.feed.sound();
         let (start, end) = (index_of(sound.start) as usize, index_of(sound.end) as usize);
-        let lead_in = self.latest().slice(..start).channels();
+        let lead_in = self.latest().slice(..start).channels().take(self.format.channel_count());
         let first_sound = lead_in.filter_map(|lead_in| lead_in.iter().position(|&x| x != 0.0));
         self.ready = first_sound.min().unwrap_or(start)..end;
         Ok(true)

@@ -4,9 +4,9 @@
 pub(crate) mod envelope;
 mod filter;
 
+use stream_core::{Curve, FrameRamp};
 use timeline_core::Seconds;
 
-use envelope::FrameRamp;
 pub use filter::{Gain, GainHandle};
 
 /// How a gain gets to its new value. Every ramp ends exactly on its target.
@@ -24,13 +24,6 @@ pub use filter::{Gain, GainHandle};
 pub struct Ramp {
     duration: Seconds,
     curve: Curve,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Curve {
-    Linear,
-    Decibels,
-    EqualPower,
 }
 
 impl Ramp {
@@ -63,7 +56,8 @@ impl Ramp {
         Self::new(duration.into(), self.curve)
     }
 
-    pub(crate) fn in_frames(self, rate: u32) -> FrameRamp {
+    /// The ramp at `rate` frames a second, as the automation of an effect takes it.
+    pub fn in_frames(self, rate: u32) -> FrameRamp {
         FrameRamp::new(self.duration, self.curve, rate)
     }
 

@@ -5,7 +5,8 @@ mod gain_curve;
 use std::time::Duration;
 
 use stream_core::{
-    AudioBuffer, Decibels, Effect, FilterTiming, Format, LimitError, SamplesMut, StreamError,
+    Decibels, Effect, FilterTiming, FixedDelay, Format, LimitError, Parameter, SamplesMut,
+    StreamError,
 };
 
 use self::gain_curve::GainCurve;
@@ -30,36 +31,36 @@ use crate::true_peak::TruePeak;
 /// ```
 #[derive(Clone, Debug)]
 pub struct Limiter {
-    ceiling: f32,
+    ceiling: Parameter,
     look_ahead: Duration,
     release: Duration,
     curve: GainCurve,
     /// One for each channel, if true peaks are limited.
     detectors: Option<Vec<TruePeak>>,
-    /// A ring as long as the latency.
-    delay: AudioBuffer,
-    delay_index: usize,
+    delay: FixedDelay,
     /// For each frame of a call, first its peak and then its gain.
     levels: Vec<f64>,
 }
 
 impl Limiter {
+    /// The parameter that no sample passes, from -120 to +60 dB.
+    pub const CEILING: &str = "limiter ceiling";
+
     /// A limiter with 5 ms of look-ahead and a release of 50 ms.
     ///
     /// # Errors
     /// Unless the ceiling is from -120 to +60 dB.
     pub fn new(ceiling: Decibels) -> Result<Self, LimitError> {
-        let decibels = f64::from(ceiling.0);
-        LimitError::check("limiter ceiling", decibels, -120.0..=Decibels::MAX.0.into(), " dB")?;
-        let (nearest, exact) = (ceiling.amplitude(), 10_f64.powf(decibels / 20.0));
+        let range = -120.0..=Decibels::MAX.0.into();
+        let ceiling = Parameter::new(Self::CEILING, range, ceiling.0.into()).with_unit("dB");
+        ceiling.check(ceiling.value())?;
         Ok(Self {
-            ceiling: if f64::from(nearest) > exact { nearest.next_down() } else { nearest },
+            ceiling,
             look_ahead: Duration::from_millis(5),
             release: Duration::from_millis(50),
             curve: GainCurve::default(),
             detectors: None,
-            delay: AudioBuffer::default(),
-            delay_index: 0,
+            delay: FixedDelay::default(),
             levels: Vec::new(),
         })
     }
@@ -87,20 +88,13 @@ impl Limiter {
     pub fn with_true_peak(self) -> Self {
         Self { detectors: Some(Vec::new()), ..self }
     }
+}
 
-    /// Swaps `samples` with those that went in a latency earlier.
-    fn delay(&mut self, samples: &mut SamplesMut<'_>) {
-        let (mut start, length) = (0, self.delay.frame_count());
-        while start < samples.frame_count() && length > 0 {
-            let frame_count = (samples.frame_count() - start).min(length - self.delay_index);
-            let mut ring = self.delay.slice_mut(self.delay_index..self.delay_index + frame_count);
-            for (channel, ring) in samples.channels_mut().zip(ring.channels_mut()) {
-                channel[start..start + frame_count].swap_with_slice(ring);
-            }
-            start += frame_count;
-            self.delay_index = (self.delay_index + frame_count) % length;
-        }
-    }
+/// The greatest `f32` that is not above a level.
+fn amplitude_up_to(decibels: f64) -> f64 {
+    let exact = 10_f64.powf(decibels / 20.0);
+    let nearest = exact as f32;
+    f64::from(if f64::from(nearest) > exact { nearest.next_down() } else { nearest })
 }
 
 fn milliseconds(duration: Duration) -> f64 {
@@ -115,20 +109,21 @@ impl Effect for Limiter {
             *detectors = vec![TruePeak::new(); format.channel_count()];
             latency += TruePeak::LATENCY;
         }
-        self.delay = AudioBuffer::new(format.channel_count(), latency);
-        self.delay_index = 0;
+        self.delay = FixedDelay::new(format.channel_count(), latency);
         self.levels = vec![0.0; max_frame_count];
         Ok(())
     }
 
     fn process(&mut self, mut samples: SamplesMut<'_>) {
-        let (ceiling, frame_count) = (f64::from(self.ceiling), samples.frame_count());
+        // The lower end of the line keeps every sample under the ramp, and the gain is smoothed anyway.
+        let [first, last] = self.ceiling.line().ends();
+        let (ceiling, frame_count) = (amplitude_up_to(first.min(last)), samples.frame_count());
         self.levels.iter_mut().take(frame_count).for_each(|level| *level = ceiling);
         for (index, channel) in samples.channels_mut().enumerate() {
             channel.iter_mut().for_each(|it| *it = if it.is_finite() { *it } else { 0.0 });
             let raise = |level: &mut f64, peak: f32| *level = level.max(peak.into());
             match &mut self.detectors {
-                Some(detectors) => detectors[index].scan(channel, self.ceiling, |frame, peak| {
+                Some(detectors) => detectors[index].scan(channel, ceiling as f32, |frame, peak| {
                     raise(&mut self.levels[frame], peak);
                 }),
                 None => self
@@ -141,7 +136,7 @@ impl Effect for Limiter {
         for level in self.levels.iter_mut().take(frame_count) {
             *level = self.curve.next(ceiling / *level);
         }
-        self.delay(&mut samples);
+        self.delay.process(samples.slice_mut(..));
         for channel in samples.channels_mut() {
             for (sample, gain) in channel.iter_mut().zip(&self.levels) {
                 // The error of the `f64` product is far too small to round up past an `f32` ceiling.
@@ -150,10 +145,14 @@ impl Effect for Limiter {
         }
     }
 
+    fn parameters(&mut self) -> &mut [Parameter] {
+        std::slice::from_mut(&mut self.ceiling)
+    }
+
     fn reset(&mut self) {
         self.curve.reset();
         self.detectors.iter_mut().flatten().for_each(TruePeak::reset);
-        self.delay.slice_mut(..).fill(0.0);
+        self.delay.reset();
     }
 
     fn timing(&self) -> FilterTiming {

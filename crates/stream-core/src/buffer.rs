@@ -276,6 +276,27 @@ impl<'a> SamplesMut<'a> {
         Some(self.slice_mut(self.shape.check(frames)?))
     }
 
+    /// One channel to change for as long as the samples are borrowed, or nothing if there is no such
+    /// channel.
+    #[inline]
+    pub fn into_channel(self, index: usize) -> &'a mut [f32] {
+        &mut self.data[self.shape.channel(index)]
+    }
+
+    /// The first `channel_count` channels, and the rest.
+    #[inline]
+    pub fn split_channels(self, channel_count: usize) -> (Self, Self) {
+        let Self { data, shape } = self;
+        let channel_count = channel_count.min(shape.channel_count);
+        let (first, rest) = data.split_at_mut((channel_count * shape.stride).min(data.len()));
+        // With no channels there may be no data, and so no frames to slice.
+        let part = |data, channel_count: usize| match channel_count {
+            0 => Self::default(),
+            _ => Self { data, shape: Shape { channel_count, ..shape } },
+        };
+        (part(first, channel_count), part(rest, shape.channel_count - channel_count))
+    }
+
     /// Sets every sample to `value`.
     #[inline]
     pub fn fill(&mut self, value: f32) {

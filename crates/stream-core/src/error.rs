@@ -6,7 +6,8 @@ use crate::{Format, LimitError};
 
 /// Why a stream, source, sink or filter could not do what was asked.
 ///
-/// Only [`External`](Self::External) and a panic allocate, so the rest can be raised on the audio thread.
+/// Only [`External`](Self::External), a panic and an unknown parameter allocate, so the rest can be
+/// raised on the audio thread.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum StreamError {
@@ -78,6 +79,23 @@ pub enum StreamError {
     /// A file, a device or other code outside the pipeline failed.
     #[error(transparent)]
     External(Box<dyn Error + Send + Sync>),
+    /// An effect has no parameter of this name.
+    #[error("the effect has no parameter {name:?}: it has {known:?}")]
+    #[non_exhaustive]
+    UnknownParameter {
+        /// The name that was given.
+        name: Box<str>,
+        /// The names that it has.
+        known: Box<[&'static str]>,
+    },
+    /// A change is for an effect that this host does not have.
+    #[error("the effect is not here: it has been removed, or belongs to another host")]
+    UnknownEffect,
+    /// A filter that is not an [`Effect`](crate::Effect) was given a side-chain or an insert.
+    #[error(
+        "only an `Effect` takes a side-chain, inserts or automation, and this is another `Filter`"
+    )]
+    NotAnEffect,
 }
 
 impl StreamError {

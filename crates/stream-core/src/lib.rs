@@ -5,11 +5,13 @@ mod context;
 mod decibels;
 mod encoding;
 mod error;
+mod fixed_delay;
 mod format;
 mod layout;
 mod limit;
 mod pull;
 mod push;
+mod ramp;
 mod source_producer;
 mod stream_source;
 #[cfg(feature = "test-kit")]
@@ -20,6 +22,7 @@ pub use context::{JobMetrics, MixJobContext, MixThreadId, SharedMetrics};
 pub use decibels::Decibels;
 pub use encoding::{Encoder, SampleEncoding};
 pub use error::StreamError;
+pub use fixed_delay::FixedDelay;
 pub use format::Format;
 pub use layout::{ChannelLayout, Speaker};
 pub use limit::LimitError;
@@ -27,8 +30,10 @@ pub use pull::{
     Packet, PacketTags, PipelineStage, Produced, ReadRequest, ReadableStream, TimelineSnapshot,
 };
 pub use push::{
-    ChainHandle, Chunk, ConverterFactory, Effect, EffectFilter, Filter, FilterChain, FilterTiming,
-    IntoFilter, Sink, Source,
+    ChainHandle, Chunk, ConverterFactory, Effect, EffectChange, EffectContext, EffectControls,
+    EffectFilter, EffectHost, EffectId, EffectRack, Filter, FilterChain, FilterTiming, Insert,
+    IntoFilter, Line, Parameter, Scale, Sink, Source,
 };
+pub use ramp::{Curve, FrameRamp};
 pub use source_producer::SourceProducer;
 pub use stream_source::StreamSource;

@@ -1,6 +1,6 @@
 /// A value lies outside what Frameline supports.
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
-#[error("{quantity} {value}{unit} is out of range: it must be {}", self.describe_range())]
+#[error("{quantity} {value}{}{unit} is out of range: it must be {}", self.gap(), self.describe_range())]
 #[non_exhaustive]
 pub struct LimitError {
     /// What was given, such as "sample rate".
@@ -12,6 +12,7 @@ pub struct LimitError {
     /// The greatest value allowed.
     pub max: f64,
     unit: &'static str,
+    is_spaced: bool,
 }
 
 impl LimitError {
@@ -27,16 +28,29 @@ impl LimitError {
     ) -> Result<(), Self> {
         match range.contains(&value) {
             true => Ok(()),
-            false => Err(Self { quantity, value, min: *range.start(), max: *range.end(), unit }),
+            false => {
+                let (min, max) = range.into_inner();
+                Err(Self { quantity, value, min, max, unit, is_spaced: false })
+            }
         }
     }
 
+    /// With a space before the unit, if there is one.
+    pub(crate) fn spaced(self) -> Self {
+        Self { is_spaced: !self.unit.is_empty(), ..self }
+    }
+
+    fn gap(&self) -> &'static str {
+        if self.is_spaced { " " } else { "" }
+    }
+
     fn describe_range(&self) -> String {
-        let Self { min, max, unit, .. } = self;
-        match (min.is_finite(), max.is_finite()) {
-            (false, _) => format!("at most {max}{unit}"),
-            (_, false) => format!("at least {min}{unit}"),
-            _ => format!("from {min} to {max}{unit}"),
+        let (Self { min, max, unit, .. }, gap) = (self, self.gap());
+        match (*min > f64::MIN, *max < f64::MAX) {
+            (false, false) => "finite".into(),
+            (false, _) => format!("at most {max}{gap}{unit}"),
+            (_, false) => format!("at least {min}{gap}{unit}"),
+            _ => format!("from {min} to {max}{gap}{unit}"),
         }
     }
 }

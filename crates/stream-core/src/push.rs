@@ -11,7 +11,10 @@ mod source;
 
 pub use chain::{ChainHandle, ConverterFactory, FilterChain};
 pub use chunk::Chunk;
-pub use effect::Effect;
+pub use effect::{
+    Effect, EffectChange, EffectContext, EffectControls, EffectHost, EffectId, EffectRack, Insert,
+    Line, Parameter, Scale,
+};
 pub use effect_filter::EffectFilter;
 pub use filter::{Filter, FilterTiming};
 pub use into_filter::IntoFilter;

@@ -1,56 +1,79 @@
 //! From settings to the coefficients of a state-variable filter with trapezoidal integrators.
 
 use std::f64::consts::PI;
+use std::ops::RangeInclusive;
 
 use stream_core::{Decibels, Format, LimitError};
 
+use super::Biquad;
+
 /// The share of the amplitude at which a tail counts as over: -160 dB.
 const TAIL_LEVEL: f64 = 1e-8;
+pub(super) const QS: RangeInclusive<f64> = 0.05..=100.0;
+pub(super) const GAINS: RangeInclusive<f64> = -Decibels::MAX.0 as f64..=Decibels::MAX.0 as f64;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Shape {
     LowPass,
     HighPass,
+    BandPass,
+    Notch,
+    AllPass,
     Peak,
     LowShelf,
     HighShelf,
 }
 
-#[derive(Clone, Copy, Debug)]
+impl Shape {
+    /// Frequency, Q and, where it has one, gain.
+    pub(super) fn parameter_count(self) -> usize {
+        2 + usize::from(matches!(self, Self::Peak | Self::LowShelf | Self::HighShelf))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Settings {
-    pub(super) frequency: f64,
-    pub(super) q: f64,
-    pub(super) gain: Decibels,
+    frequency: f64,
+    q: f64,
+    decibels: f64,
+}
+
+impl From<[f64; 3]> for Settings {
+    fn from([frequency, q, decibels]: [f64; 3]) -> Self {
+        Self { frequency, q, decibels }
+    }
 }
 
 impl Settings {
+    /// Equal to none that can be set.
+    pub(super) const NONE: Self = Self { frequency: 0.0, q: 0.0, decibels: 0.0 };
     /// What the settings are checked against until there is a format.
     pub(super) const ANY_RATE: u32 = *Format::RATES.end();
 
     pub(super) fn check(self, rate: u32) -> Result<(), LimitError> {
         Self::check_frequency(self.frequency, rate)?;
         Self::check_q(self.q)?;
-        Self::check_gain(self.gain)
+        Self::check_gain(Decibels(self.decibels as f32))
     }
 
     pub(super) fn check_frequency(frequency: f64, rate: u32) -> Result<(), LimitError> {
         let quantity = "filter frequency (below half the sample rate)";
-        LimitError::check(quantity, frequency, 1.0..=max_frequency(rate), " Hz")
+        LimitError::check(quantity, frequency, frequencies(rate), " Hz")
     }
 
     pub(super) fn check_q(q: f64) -> Result<(), LimitError> {
-        LimitError::check("filter Q", q, 0.05..=100.0, "")
+        LimitError::check(Biquad::Q, q, QS, "")
     }
 
     pub(super) fn check_gain(gain: Decibels) -> Result<(), LimitError> {
-        let limit = f64::from(Decibels::MAX.0);
-        LimitError::check("filter gain", gain.validate()?.0.into(), -limit..=limit, " dB")
+        LimitError::check(Biquad::GAIN, gain.validate()?.0.into(), GAINS, " dB")
     }
 }
 
-/// As far from the Nyquist frequency as the lowest is from 0: at either, the poles never decay.
-fn max_frequency(rate: u32) -> f64 {
-    f64::from(rate) / 2.0 - 1.0
+/// The highest is as far from the Nyquist frequency as the lowest is from 0: at either, the poles
+/// never decay.
+pub(super) fn frequencies(rate: u32) -> RangeInclusive<f64> {
+    1.0..=f64::from(rate) / 2.0 - 1.0
 }
 
 /// `(mix[0] * (s² + damping * s + 1) + mix[1] * s + mix[2]) / (s² + damping * s + 1)`.
@@ -67,14 +90,18 @@ pub(super) struct Design {
 
 impl Design {
     pub(super) fn new(shape: Shape, settings: Settings, rate: u32) -> Self {
-        // A handle may have checked the frequency against the rate before this one.
-        let frequency = settings.frequency.min(max_frequency(rate));
+        // A ramp may have begun at the rate before this one.
+        let frequency = settings.frequency.min(*frequencies(rate).end());
         let (cutoff, k) = ((PI * frequency / f64::from(rate)).tan(), 1.0 / settings.q);
-        let root_gain = 10_f64.powf(f64::from(settings.gain.0) / 40.0);
+        let root_gain =
+            if settings.decibels == 0.0 { 1.0 } else { 10_f64.powf(settings.decibels / 40.0) };
         let gain = root_gain * root_gain;
         let (cutoff, damping, mix) = match shape {
             Shape::LowPass => (cutoff, k, [0.0, 0.0, 1.0]),
             Shape::HighPass => (cutoff, k, [1.0, -k, -1.0]),
+            Shape::BandPass => (cutoff, k, [0.0, k, 0.0]),
+            Shape::Notch => (cutoff, k, [1.0, -k, 0.0]),
+            Shape::AllPass => (cutoff, k, [1.0, -2.0 * k, 0.0]),
             Shape::Peak => (cutoff, k / root_gain, [1.0, k / root_gain * (gain - 1.0), 0.0]),
             Shape::LowShelf => {
                 (cutoff / root_gain.sqrt(), k, [1.0, k * (root_gain - 1.0), gain - 1.0])
@@ -87,12 +114,17 @@ impl Design {
     }
 
     /// The design that lies `share` of the way to `target`.
+    #[inline(always)]
     pub(super) fn toward(self, target: Self, share: f64) -> Self {
         let step = |from: f64, to: f64| from + (to - from) * share;
         Self {
-            cutoff: self.cutoff * (target.cutoff / self.cutoff).powf(share),
+            cutoff: step(self.cutoff, target.cutoff),
             damping: step(self.damping, target.damping),
-            mix: std::array::from_fn(|index| step(self.mix[index], target.mix[index])),
+            mix: [
+                step(self.mix[0], target.mix[0]),
+                step(self.mix[1], target.mix[1]),
+                step(self.mix[2], target.mix[2]),
+            ],
         }
     }
 
@@ -111,6 +143,7 @@ impl Design {
         (1.25 * (TAIL_LEVEL / gain).ln() / radius.ln()).ceil() as usize + 2
     }
 
+    #[inline(always)]
     pub(super) fn taps(self) -> Taps {
         let Self { cutoff: g, damping: k, mix } = self;
         let scale = 1.0 / (1.0 + g * (g + k));
@@ -121,10 +154,10 @@ impl Design {
 /// A design with its delay-free loop solved.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Taps {
-    leak: f64,
-    first: f64,
-    second: f64,
-    mix: [f64; 3],
+    pub(super) leak: f64,
+    pub(super) first: f64,
+    pub(super) second: f64,
+    pub(super) mix: [f64; 3],
 }
 
 impl Taps {

@@ -1,7 +1,6 @@
-use std::f64::consts::FRAC_1_SQRT_2;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
+use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64};
 
 use stream_core::{Decibels, LimitError};
 
@@ -14,22 +13,17 @@ pub struct BiquadHandle(Arc<Shared>);
 /// Each setting is valid whatever the others are, so they need not change as one.
 #[derive(Debug)]
 struct Shared {
-    frequency_bits: AtomicU64,
-    q_bits: AtomicU64,
-    gain_bits: AtomicU32,
+    /// Of the frequency, the Q and the gain.
+    value_bits: [AtomicU64; 3],
+    /// A bit for each of those that has been set and not yet taken.
+    changed: AtomicU8,
     rate: AtomicU32,
-    has_changed: AtomicBool,
 }
 
 impl BiquadHandle {
-    pub(super) fn new(frequency: f64, gain: Decibels) -> Self {
-        Self(Arc::new(Shared {
-            frequency_bits: frequency.to_bits().into(),
-            q_bits: FRAC_1_SQRT_2.to_bits().into(),
-            gain_bits: gain.0.to_bits().into(),
-            rate: Settings::ANY_RATE.into(),
-            has_changed: true.into(),
-        }))
+    pub(super) fn new() -> Self {
+        let (value_bits, changed) = Default::default();
+        Self(Arc::new(Shared { value_bits, changed, rate: Settings::ANY_RATE.into() }))
     }
 
     /// Moves the section to `frequency` Hz.
@@ -37,10 +31,8 @@ impl BiquadHandle {
     /// # Errors
     /// Unless it is at least 1 Hz, and below half the rate.
     pub fn set_frequency(&self, frequency: f64) -> Result<(), LimitError> {
-        Settings::check_frequency(frequency, self.0.rate.load(Relaxed))?;
-        self.0.frequency_bits.store(frequency.to_bits(), Relaxed);
-        self.mark_changed();
-        Ok(())
+        let rate = self.0.rate.load(Relaxed);
+        Settings::check_frequency(frequency, rate).map(|()| self.store(0, frequency))
     }
 
     /// Sets the sharpness.
@@ -48,44 +40,39 @@ impl BiquadHandle {
     /// # Errors
     /// Unless it is from 0.05 to 100.
     pub fn set_q(&self, q: f64) -> Result<(), LimitError> {
-        Settings::check_q(q).map(|()| self.store_q(q))
+        Settings::check_q(q).map(|()| self.store(1, q))
     }
 
-    /// Sets the gain of a peak or a shelf. A low-pass or a high-pass has none, and ignores it.
+    /// Sets the gain of a peak or a shelf. The other shapes have none, and ignore it.
     ///
     /// # Errors
     /// Unless it is within ±60 dB.
     pub fn set_gain(&self, gain: Decibels) -> Result<(), LimitError> {
-        Settings::check_gain(gain)?;
-        self.0.gain_bits.store(gain.0.to_bits(), Relaxed);
-        self.mark_changed();
-        Ok(())
-    }
-
-    pub(super) fn store_q(&self, q: f64) {
-        self.0.q_bits.store(q.to_bits(), Relaxed);
-        self.mark_changed();
+        Settings::check_gain(gain).map(|()| self.store(2, gain.0.into()))
     }
 
     pub(super) fn set_rate(&self, rate: u32) {
         self.0.rate.store(rate, Relaxed);
-        self.mark_changed();
     }
 
-    pub(super) fn settings(&self) -> Settings {
-        Settings {
-            frequency: f64::from_bits(self.0.frequency_bits.load(Relaxed)),
-            q: f64::from_bits(self.0.q_bits.load(Relaxed)),
-            gain: Decibels(f32::from_bits(self.0.gain_bits.load(Relaxed))),
-        }
+    /// The settings that have not been taken yet.
+    pub(super) fn changes(&self) -> [Option<f64>; 3] {
+        self.values(self.0.changed.load(Acquire))
     }
 
-    /// The settings, if they have changed since they were last taken.
-    pub(super) fn take_change(&self) -> Option<Settings> {
-        self.0.has_changed.swap(false, Acquire).then(|| self.settings())
+    /// Takes them, if there are any.
+    #[inline]
+    pub(super) fn take_changes(&self) -> Option<[Option<f64>; 3]> {
+        (self.0.changed.load(Relaxed) != 0).then(|| self.values(self.0.changed.swap(0, Acquire)))
     }
 
-    fn mark_changed(&self) {
-        self.0.has_changed.store(true, Release);
+    fn values(&self, changed: u8) -> [Option<f64>; 3] {
+        let value = |index: usize| f64::from_bits(self.0.value_bits[index].load(Relaxed));
+        std::array::from_fn(|index| (changed & 1 << index != 0).then(|| value(index)))
+    }
+
+    fn store(&self, index: usize, value: f64) {
+        self.0.value_bits[index].store(value.to_bits(), Relaxed);
+        self.0.changed.fetch_or(1 << index, Release);
     }
 }

@@ -11,7 +11,7 @@ use timeline_core::Fixed;
 use super::grid::Grid;
 
 /// The most frames at a time for a filter that takes any number.
-const PIECE_FRAME_COUNT: usize = 1_024;
+pub(super) const PIECE_FRAME_COUNT: usize = 1_024;
 /// The block for a filter that holds input back. Where its output is cut would otherwise depend on
 /// the reader's block size.
 const HOLD_BACK_BLOCK_FRAME_COUNT: usize = 64;
@@ -31,7 +31,10 @@ pub(super) fn set_up(filter: &mut dyn Filter, format: Format) -> Result<usize, S
 
 /// A source, a filter, and how far the one has been fed to the other. Positions are whole frames.
 pub(super) struct Feed {
+    /// With the channels of the side-chain after its own, if there is one.
     pub(super) source: ReadableStream,
+    /// That of the filter's input.
+    format: Format,
     pub(super) filter: Box<dyn Filter>,
     pub(super) grid: Grid,
     /// Those of the latest audio.
@@ -130,6 +133,7 @@ impl Feed {
         Self {
             input: AudioBuffer::new(source.format().channel_count(), max_frame_count),
             pace: Pace::new(filter.timing()),
+            format: filter.input_format().unwrap_or(source.format()),
             source,
             filter,
             grid: Grid::new(),
@@ -199,6 +203,11 @@ impl Feed {
         ctx: &mut MixJobContext,
         frame: i64,
     ) -> Result<(), StreamError> {
+        if self.sounding_run().is_none()
+            && let Some(mut host) = self.filter.effect_host()
+        {
+            host.skip_to(self.pace.block_start(frame));
+        }
         self.source.advance(ctx, self.next_source_frame(frame))
     }
 
@@ -218,14 +227,21 @@ impl Feed {
             LimitError::check("input held back by a filter", held as f64, allowed, " frames")?;
         }
         let frame_count = self.gather(ctx, wanted)?;
-        let mut samples = self.input.slice_mut(..frame_count);
-        if frame_count == 0 {
+        let Some(run) = self.run.as_ref().filter(|_| frame_count > 0) else {
             return Ok(Fed::Nothing);
+        };
+        let (mut samples, side_chain) =
+            self.input.slice_mut(..frame_count).split_channels(self.format.channel_count());
+        if let Some(mut host) = self.filter.effect_host() {
+            host.locate(run.input_frame - frame_count as i64);
+            if side_chain.channel_count() > 0 {
+                host.feed_side_chain(side_chain.as_samples())?;
+            }
         }
         if self.filter.process_in_place(samples.slice_mut(..)) {
             return Ok(Fed::InPlace { frame_count });
         }
-        self.filter.process(Chunk::new(self.source.format(), samples)?)?;
+        self.filter.process(Chunk::new(self.format, samples)?)?;
         Ok(Fed::Chunk)
     }
 

@@ -6,44 +6,14 @@
 use std::f64::consts::FRAC_PI_2;
 
 use fearless_simd::dispatch;
-use timeline_core::{Rational, Seconds};
+use stream_core::Curve;
+pub(crate) use stream_core::FrameRamp;
+use timeline_core::Rational;
 
-use super::Curve;
 use crate::simd::level;
 
 /// -160 dB, where a ramp in decibels meets silence.
 const SILENT_AMPLITUDE: f64 = 1e-8;
-
-/// A [`Ramp`](super::Ramp) at a rate.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct FrameRamp {
-    pub(crate) frame_count: f64,
-    curve: Curve,
-}
-
-impl FrameRamp {
-    pub(crate) const STEP: Self = Self { frame_count: 0.0, curve: Curve::Linear };
-
-    pub(super) fn new(duration: Seconds, curve: Curve, rate: u32) -> Self {
-        // Dividing last keeps a whole number of frames whole.
-        let (seconds, rate) = (duration.as_rational(), f64::from(rate));
-        let part =
-            seconds.fraction().numerator() as f64 * rate / seconds.fraction().denominator() as f64;
-        Self { frame_count: seconds.floor() as f64 * rate + part, curve }
-    }
-
-    pub(crate) fn with_length(self, frame_count: f64) -> Self {
-        Self { frame_count, ..self }
-    }
-
-    /// The first frame that is not before the end of this ramp from `start`.
-    #[inline]
-    pub(crate) fn end_frame(self, start: Rational) -> i64 {
-        // The margin is for fractions whose sum is whole, but not in `f64`.
-        let length = start.fraction().to_f64() + self.frame_count - 1e-9;
-        start.floor().saturating_add((length as i64).saturating_add(i64::from(length > 0.0)))
-    }
-}
 
 /// A value that ramps to a target and stays there.
 ///

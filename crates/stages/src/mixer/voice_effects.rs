@@ -1,8 +1,6 @@
-use std::fmt;
-
-use stream_core::{Effect, Format, LimitError, PacketTags, SamplesMut, StreamError};
-
-use super::bus::Bus;
+use stream_core::{
+    Effect, EffectContext, EffectRack, Format, Insert, PacketTags, SamplesMut, StreamError,
+};
 
 /// Effects that run on one source after its resampler and before its gain, in place.
 ///
@@ -22,9 +20,9 @@ use super::bus::Bus;
 /// # }
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
+#[derive(Debug)]
 pub struct VoiceEffects {
-    effects: Vec<Box<dyn Effect>>,
-    format: Format,
+    rack: EffectRack,
     /// Those of the latest audio, which its tail has too.
     tags: PacketTags,
 }
@@ -32,7 +30,7 @@ pub struct VoiceEffects {
 impl VoiceEffects {
     /// No effects yet, for audio in `format`: the mixer's rate and the source's layout.
     pub fn new(format: Format) -> Self {
-        Self { effects: Vec::new(), format, tags: PacketTags::default() }
+        Self { rack: EffectRack::new(format), tags: PacketTags::default() }
     }
 
     /// Prepares `effect`, and adds it after those before.
@@ -48,57 +46,56 @@ impl VoiceEffects {
     ///
     /// # Errors
     /// As there.
-    pub fn with_boxed(mut self, mut effect: Box<dyn Effect>) -> Result<Self, StreamError> {
-        let (expected, actual) =
-            (self.format, self.format.with_layout(effect.output_layout(self.format)?));
-        if actual != expected {
-            return Err(StreamError::FormatMismatch { expected, actual });
-        }
-        effect.prepare(self.format, Bus::FRAME_COUNT)?;
-        effect.reset();
-        let timing = effect.timing();
-        let delay = timing.latency_frame_count.saturating_add(timing.look_ahead_frame_count);
-        LimitError::check(
-            "voice effect latency",
-            delay as f64,
-            f64::NEG_INFINITY..=0.0,
-            " frames",
-        )?;
-        let block = timing.block_frame_count.unwrap_or(0) as f64;
-        LimitError::check("voice effect block", block, f64::NEG_INFINITY..=0.0, " frames")?;
-        self.effects.push(effect);
+    pub fn with_boxed(self, effect: Box<dyn Effect>) -> Result<Self, StreamError> {
+        let insert = Insert::from_boxed(effect, self.format())?;
+        self.with_insert(insert)
+    }
+
+    /// Like [`with`](Self::with), for an effect whose [controls](Insert::controls) have been taken.
+    ///
+    /// # Errors
+    /// If it was prepared for another format.
+    pub fn with_insert(mut self, insert: Insert) -> Result<Self, StreamError> {
+        let (expected, actual) = (self.format(), insert.format());
+        self.rack
+            .add(insert, None)
+            .map_err(|_| StreamError::FormatMismatch { expected, actual })?;
         Ok(self)
     }
 
+    /// The effects, to automate, add and remove. Positions are frames of the mixer's output.
+    pub fn rack_mut(&mut self) -> &mut EffectRack {
+        &mut self.rack
+    }
+
     pub(super) fn format(&self) -> Format {
-        self.format
+        self.rack.format()
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.effects.is_empty()
+        self.rack.is_empty()
     }
 
     #[inline]
     pub(super) fn prefetch(&self) {
-        self.effects.iter().for_each(|effect| crate::prefetch::Region::of(&**effect).prefetch());
+        self.rack.effects().for_each(|(_, effect)| crate::prefetch::Region::of(effect).prefetch());
     }
 
     /// How long they go on sounding after their input.
     pub(super) fn tail_frame_count(&self) -> i64 {
-        let tails =
-            self.effects.iter().map(|it| it.timing().ring_out_frame_count.min(1 << 48) as i64);
-        tails.fold(0, i64::saturating_add)
+        (self.rack.ring_out_frame_count() as u64).min(1 << 48) as i64
     }
 
     pub(super) fn reset(&mut self) {
-        self.effects.iter_mut().for_each(|effect| effect.reset());
+        self.rack.reset();
     }
 
-    /// Runs `samples` through them, which count as silence if they have no `tags`. Silence is run
-    /// too, so that what an effect is given does not depend on the blocks.
+    /// Runs `samples`, which start at `frame` of the mix, through them. They count as silence if they
+    /// have no `tags`. Silence is run too, so that what an effect is given does not depend on the blocks.
     #[inline]
     pub(super) fn apply(
         &mut self,
+        frame: i64,
         mut samples: SamplesMut<'_>,
         tags: Option<PacketTags>,
     ) -> Result<PacketTags, StreamError> {
@@ -106,16 +103,7 @@ impl VoiceEffects {
             Some(tags) => self.tags = tags,
             None => samples.fill(0.0),
         }
-        self.effects.iter_mut().for_each(|effect| effect.process(samples.slice_mut(..)));
+        self.rack.process(samples.slice_mut(..), EffectContext::new(frame));
         crate::scale::check_finite(samples.as_samples().channels()).map(|()| self.tags)
-    }
-}
-
-impl fmt::Debug for VoiceEffects {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("VoiceEffects")
-            .field("format", &self.format)
-            .field("count", &self.effects.len())
-            .finish()
     }
 }

@@ -6,9 +6,11 @@ use stages::biquad::Biquad;
 use stream_core::test_kit::signal::{SineFit, Tone, peak};
 use stream_core::{Decibels, Effect, EffectFilter, Format, SamplesMut, Sink};
 
-use crate::effect_support::{assert_conforms, assert_real_time, filtered, mono, noise, stereo};
+use crate::effect_support::{
+    Rig, assert_conforms, assert_real_time, filtered, mono, noise, ramp, stereo,
+};
 
-const SHAPE_COUNT: usize = 5;
+const SHAPE_COUNT: usize = 8;
 
 fn section(shape: usize, frequency: f64, q: f64, gain: f32) -> Biquad {
     let section = match shape {
@@ -16,7 +18,10 @@ fn section(shape: usize, frequency: f64, q: f64, gain: f32) -> Biquad {
         1 => Biquad::high_pass(frequency),
         2 => Biquad::peak(frequency, Decibels(gain)),
         3 => Biquad::low_shelf(frequency, Decibels(gain)),
-        _ => Biquad::high_shelf(frequency, Decibels(gain)),
+        4 => Biquad::high_shelf(frequency, Decibels(gain)),
+        5 => Biquad::band_pass(frequency),
+        6 => Biquad::notch(frequency),
+        _ => Biquad::all_pass(frequency),
     };
     section.with_q(q)
 }
@@ -30,7 +35,10 @@ fn reference(shape: usize, frequency: f64, q: f64, gain: f32, input: &[f32]) -> 
         1 => ([1.0, 0.0, 0.0], [1.0, 1.0 / q, 1.0]),
         2 => ([1.0, a / q, 1.0], [1.0, 1.0 / (a * q), 1.0]),
         3 => ([a, a * a.sqrt() / q, a * a], [a, a.sqrt() / q, 1.0]),
-        _ => ([a * a, a * a.sqrt() / q, a], [1.0, a.sqrt() / q, a]),
+        4 => ([a * a, a * a.sqrt() / q, a], [1.0, a.sqrt() / q, a]),
+        5 => ([0.0, 1.0 / q, 0.0], [1.0, 1.0 / q, 1.0]),
+        6 => ([1.0, 0.0, 1.0], [1.0, 1.0 / q, 1.0]),
+        _ => ([1.0, -1.0 / q, 1.0], [1.0, 1.0 / q, 1.0]),
     };
     let k = 1.0 / (PI * frequency / 48_000.0).tan();
     let digital = |[s2, s1, s0]: [f64; 3]| {
@@ -118,6 +126,57 @@ fn it_stays_bounded_while_it_is_swept_wildly() {
         biquad.process(SamplesMut::from_planar(&mut block, 1));
         assert!(peak(&block) < 3.0);
     }
+}
+
+#[test]
+fn every_shape_stays_bounded_in_fast_sweeps_with_the_same_bits_in_any_blocks() {
+    let input = [noise(1, 3_000, 1.0), noise(2, 3_000, 1.0)];
+    for (shape, q) in (0..SHAPE_COUNT).flat_map(|shape| [(shape, 0.7), (shape, 30.0)]) {
+        let render = |size| {
+            let mut rig = Rig::new(section(shape, 1e3, q, 6.0), stereo());
+            let mut rng = fastrand::Rng::with_seed(3);
+            for start in (0..3_000).step_by(50) {
+                let frequency = 20.0 * 1e3_f64.powf(rng.f64());
+                rig.set(Biquad::FREQUENCY, frequency, start, ramp(rng.f64() * 80.0));
+            }
+            rig.run(&input, size)
+        };
+        let output = render(3_000);
+        // A resonance of Q gathers about √Q of noise.
+        assert!(f64::from(peak(&output[1])) < 6.0 * q.max(1.0).sqrt(), "shape {shape}, Q {q}");
+        assert!([1, 13, 256].into_iter().all(|size| render(size) == output), "shape {shape}");
+    }
+}
+
+#[test]
+fn a_sweep_is_within_80_db_of_a_filter_that_is_designed_on_every_frame() {
+    let (mut rig, input) = (Rig::new(Biquad::low_pass(200.0), mono()), noise(1, 12_000, 1.0));
+    rig.set(Biquad::FREQUENCY, 3_200.0, 1_001, ramp(9_600.0));
+    let (mut band, mut low) = (0.0, 0.0);
+    for (frame, &actual) in rig.run(&[&input], 256)[0].iter().enumerate() {
+        let frequency = 200.0 * 16_f64.powf(((frame as f64 - 1_001.0) / 9_600.0).clamp(0.0, 1.0));
+        let (g, k) = ((PI * frequency / 48e3).tan(), 2_f64.sqrt());
+        let high = (f64::from(input[frame]) - (g + k) * band - low) / (1.0 + g * (g + k));
+        let expected = low + g * (band + g * high);
+        (band, low) = (band + 2.0 * g * high, 2.0 * expected - low);
+        assert!((f64::from(actual) - expected).abs() < 1e-4, "at {frame}");
+    }
+}
+
+#[test]
+fn a_handle_is_a_ramp_of_20_ms_on_the_setting_that_it_names() {
+    let input = [noise(1, 2_000, 1.0)];
+    let [mut by_handle, mut by_host] =
+        [(); 2].map(|()| Rig::new(section(2, 500.0, 1.0, 6.0), mono()));
+    for rig in [&mut by_handle, &mut by_host] {
+        rig.set(Biquad::GAIN, -12.0, 0, ramp(700.0));
+        rig.run(&[&input[0][..101]], 64);
+    }
+    by_handle.filter.effect().handle().set_frequency(4e3).unwrap();
+    by_host.set(Biquad::FREQUENCY, 4e3, 101, ramp(960.0));
+    assert_eq!(by_handle.run(&input, 100), by_host.run(&input, 77));
+    assert!(by_host.controls.set(Biquad::FREQUENCY, 24e3, ramp(0.0)).is_err());
+    assert!(Biquad::notch(50.0).with_parameter(Biquad::GAIN, 1.0).is_err());
 }
 
 #[test]

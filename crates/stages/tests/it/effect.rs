@@ -2,8 +2,11 @@
 
 mod adapter;
 mod alignment;
+mod automation;
+mod bypass;
 #[cfg(feature = "mixer")]
 mod mixed;
+mod side_chain;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};

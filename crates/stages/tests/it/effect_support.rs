@@ -2,13 +2,14 @@
 #![allow(dead_code, reason = "each feature's tests use some of them")]
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use stream_core::test_kit::Conformance;
 use stream_core::{
-    AudioBuffer, Chunk, Effect, EffectFilter, Filter, FilterTiming, Format, SamplesMut, Sink,
-    StreamError,
+    AudioBuffer, Chunk, Effect, EffectControls, EffectFilter, Filter, FilterTiming, Format,
+    FrameRamp, MixJobContext, ReadableStream, SamplesMut, Sink, Source, StreamError,
 };
-use timeline_core::Seconds;
+use timeline_core::{Rational, Seconds};
 
 pub(crate) type Channels = Vec<Vec<f32>>;
 
@@ -70,6 +71,85 @@ pub(crate) fn push(
     (0..buffer.frame_count()).step_by(size).try_for_each(|start| {
         filter.process_to(Chunk::new(format, buffer.slice_mut(start..start + size))?, sink)
     })
+}
+
+/// A linear ramp.
+pub(crate) fn ramp(frame_count: f64) -> FrameRamp {
+    FrameRamp::STEP.with_length(frame_count)
+}
+
+/// Reads `frames` in jobs of `size` frames, none of which may allocate.
+pub(crate) fn read_in_blocks(
+    stream: &mut ReadableStream,
+    frames: Range<i64>,
+    size: usize,
+) -> Channels {
+    let mut output = AudioBuffer::new(stream.format().channel_count(), frames.clone().count());
+    let mut ctx = MixJobContext::new();
+    assert_real_time(|| {
+        for (job, start) in frames.clone().step_by(size).enumerate() {
+            stream
+                .read_into(&mut ctx, start, output.slice_mut(job * size..(job + 1) * size))
+                .unwrap();
+        }
+    });
+    output.slice(..).channels().map(<[f32]>::to_vec).collect()
+}
+
+/// An effect in a filter, with its controls.
+pub(crate) struct Rig<E> {
+    pub(crate) filter: EffectFilter<E>,
+    pub(crate) controls: EffectControls,
+}
+
+impl<E: Effect> Rig<E> {
+    pub(crate) fn new(effect: E, format: Format) -> Self {
+        let mut filter = EffectFilter::new(effect);
+        filter.set_input(format, 4_096).unwrap();
+        Self { controls: filter.effect_host().unwrap().controls(), filter }
+    }
+
+    pub(crate) fn set(
+        &mut self,
+        name: &str,
+        value: f64,
+        start: impl Into<Rational>,
+        ramp: FrameRamp,
+    ) {
+        let change = self.controls.set(name, value, ramp).unwrap();
+        self.filter.effect_host().unwrap().schedule(change, start).unwrap();
+    }
+
+    pub(crate) fn bypass(
+        &mut self,
+        is_bypassed: bool,
+        start: impl Into<Rational>,
+        ramp: FrameRamp,
+    ) {
+        let change = self.controls.bypass(is_bypassed, ramp).unwrap();
+        self.filter.effect_host().unwrap().schedule(change, start).unwrap();
+    }
+
+    /// What comes out for more of the stream, in chunks of `size` frames. None may allocate.
+    pub(crate) fn run(&mut self, input: &[impl AsRef<[f32]>], size: usize) -> Channels {
+        let (mut input, format) = (AudioBuffer::from_channels(input), self.controls.format());
+        let room = || Vec::with_capacity(input.frame_count() + 4_096);
+        let channels = 0..self.filter.output_format().unwrap().channel_count();
+        let mut output: Channels = channels.map(|_| room()).collect();
+        assert_real_time(|| {
+            for start in (0..input.frame_count()).step_by(size) {
+                let chunk = Chunk::new(format, input.slice_mut(start..start + size)).unwrap();
+                self.filter.process(chunk).unwrap();
+                while let Some(chunk) = self.filter.take() {
+                    output
+                        .iter_mut()
+                        .zip(chunk.samples().channels())
+                        .for_each(|(to, from)| to.extend(from));
+                }
+            }
+        });
+        output
+    }
 }
 
 /// A copy of a chunk.

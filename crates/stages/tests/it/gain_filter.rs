@@ -4,7 +4,9 @@ use stages::gain::{Gain, Ramp};
 use stream_core::{Decibels, Effect, SamplesMut};
 use timeline_core::Seconds;
 
-use crate::effect_support::{assert_conforms, assert_real_time, filtered, mono, noise, stereo};
+use crate::effect_support::{
+    Rig, assert_conforms, assert_real_time, filtered, mono, noise, ramp, stereo,
+};
 
 #[test]
 fn a_steady_gain_multiplies() {
@@ -30,6 +32,16 @@ fn a_change_ramps_across_calls_and_a_reset_skips_the_ramp() {
         }
     });
     assert_eq!(samples, [1.0, 0.75, 0.5, 0.25, 0.0, 0.0, 10.0, 10.0, 10.0]);
+}
+
+#[test]
+fn the_latest_of_a_host_and_the_handle_wins() {
+    let gain = Gain::new(Decibels::UNITY).unwrap().with_ramp(Ramp::STEP);
+    let (handle, mut rig) = (gain.handle(), Rig::new(gain, mono()));
+    rig.set(Gain::AMPLITUDE, 3.0, 1, ramp(2.0));
+    assert_eq!(rig.run(&[[1.0; 5]], 2), [[1.0, 1.0, 2.0, 3.0, 3.0]]);
+    handle.set_gain(Decibels::UNITY).unwrap();
+    assert_eq!(rig.run(&[[1.0; 3]], 2), [[1.0; 3]]);
 }
 
 #[test]

@@ -6,7 +6,7 @@ use stages::limiter::Limiter;
 use stream_core::test_kit::signal::{SineFit, Tone, peak};
 use stream_core::{Decibels, Format};
 
-use crate::effect_support::{Channels, assert_conforms, filtered, mono, noise, stereo};
+use crate::effect_support::{Channels, Rig, assert_conforms, filtered, mono, noise, ramp, stereo};
 
 /// 5 ms at 48 kHz.
 const LATENCY: usize = 240;
@@ -19,6 +19,18 @@ fn limiter(ceiling: f32) -> Limiter {
 fn limited(format: Format, input: &[Vec<f32>]) -> Channels {
     let output = filtered(limiter(0.0), format, input, 256);
     output.iter().map(|channel| channel[LATENCY..].to_vec()).collect()
+}
+
+#[test]
+fn it_stays_under_a_ceiling_that_ramps() {
+    let (mut rig, input) = (Rig::new(limiter(0.0), mono()), noise(1, 9_000, 2.0));
+    rig.set(Limiter::CEILING, -20.0, 1_000, ramp(2_000.0));
+    let output = &rig.run(&[input], 100)[0][LATENCY..];
+    for (frame, sample) in output.iter().enumerate() {
+        let decibels = -20.0 * ((frame as f64 - 1_000.0) / 2_000.0).clamp(0.0, 1.0);
+        assert!(f64::from(sample.abs()) <= 10_f64.powf(decibels / 20.0), "at {frame}");
+    }
+    assert!(peak(&output[..900]) > 0.95 && peak(&output[4_000..]) > 0.095);
 }
 
 #[test]

@@ -3,7 +3,8 @@ use std::ops::Range;
 
 use timeline_core::Seconds;
 
-use super::{Chunk, Effect, Filter, FilterTiming, Sink, Source};
+use super::effect::HostState;
+use super::{Chunk, Effect, EffectHost, Filter, FilterTiming, Sink, Source};
 use crate::{AudioBuffer, Format, Samples, SamplesMut, StreamError};
 
 /// Any [`Effect`] as a [`Filter`].
@@ -11,6 +12,7 @@ use crate::{AudioBuffer, Format, Samples, SamplesMut, StreamError};
 /// Output is late by the effect's latency, and longer than the input by latency and ring-out. An
 /// effect stage or a [`FilterChain`](super::FilterChain) takes the latency out again. A chunk that
 /// is larger than was announced is taken too, at the price of an allocation.
+/// [`effect_host`](Filter::effect_host) leads to its automation, inserts and side-chain.
 ///
 /// ```
 /// use stream_core::{Chunk, EffectFilter, Format, SamplesMut, Sink, Source};
@@ -32,6 +34,8 @@ pub struct EffectFilter<E> {
     /// Where output is copied if it has fewer channels than `buffer`.
     narrowed: Option<AudioBuffer>,
     progress: Progress,
+    /// `None` until it is first given a format.
+    host: Option<HostState>,
 }
 
 #[derive(Clone, Copy)]
@@ -63,7 +67,7 @@ impl<E: Effect> EffectFilter<E> {
     /// Wraps `effect`. The filter has no format yet.
     pub fn new(effect: E) -> Self {
         let (buffer, progress) = Default::default();
-        Self { effect, setup: None, buffer, narrowed: None, progress }
+        Self { effect, setup: None, buffer, narrowed: None, progress, host: None }
     }
 
     /// The effect.
@@ -78,8 +82,14 @@ impl<E: Effect> EffectFilter<E> {
 
     /// Where the output of input that ends at `frame` ends.
     fn tail_end(&self, frame: u64) -> u64 {
-        let FilterTiming { latency_frame_count, ring_out_frame_count, .. } = self.effect.timing();
+        let FilterTiming { latency_frame_count, ring_out_frame_count, .. } = self.timing();
         frame.saturating_add(latency_frame_count.saturating_add(ring_out_frame_count) as u64)
+    }
+
+    fn run(&mut self, samples: SamplesMut<'_>) {
+        if let Some(host) = &mut self.host {
+            host.process(&mut self.effect, samples);
+        }
     }
 
     fn works_in_place(&self, frame_count: usize) -> bool {
@@ -155,10 +165,9 @@ impl<E: Effect> Sink for EffectFilter<E> {
     fn set_input(&mut self, input: Format, max_frame_count: usize) -> Result<(), StreamError> {
         (self.setup, self.progress) = Default::default();
         let max_frame_count = max_frame_count.clamp(1, FilterTiming::MAX_FRAME_COUNT);
-        let output = input.with_layout(self.effect.output_layout(input)?);
-        self.effect.prepare(input, max_frame_count)?;
-        self.effect.reset();
-        let block = self.effect.timing().validate()?.block_frame_count;
+        let (output, timing) =
+            HostState::prepare(&mut self.host, &mut self.effect, input, max_frame_count)?;
+        let block = timing.block_frame_count;
         let piece_frame_count = block.unwrap_or(max_frame_count);
 
         let channel_count = input.channel_count().max(output.channel_count());
@@ -220,14 +229,17 @@ impl<E: Effect> Source for EffectFilter<E> {
         }
         let first = self.progress.waiting.start;
         self.progress.waiting.start += piece_len;
-        if frame_count > 0 {
-            self.effect.process(self.buffer.slice_mut(first..first + piece_len));
+        if let Some(host) = self.host.as_mut().filter(|_| frame_count > 0) {
+            host.process(&mut self.effect, self.buffer.slice_mut(first..first + piece_len));
         }
 
         let is_past_tail = self.count_output(frame_count);
         let [timestamp, following] = self.progress.timestamps;
         self.progress.timestamps = [following, None];
-        let is_last = ending && left == frame_count as u64;
+        // Automation may have made the tail longer.
+        let is_last = ending
+            && left == frame_count as u64
+            && (frame_count == 0 || self.tail_end(input_frame) <= end || setup.whole_blocks);
         if is_last {
             self.reset();
         }
@@ -246,13 +258,17 @@ impl<E: Effect> Source for EffectFilter<E> {
 impl<E: Effect> Filter for EffectFilter<E> {
     fn reset(&mut self) {
         self.progress = Progress::default();
-        if self.setup.is_some() {
-            self.effect.reset();
+        if let Some(host) = self.setup.and(self.host.as_mut()) {
+            host.reset(&mut self.effect);
         }
     }
 
     fn timing(&self) -> FilterTiming {
-        self.setup.map_or(FilterTiming::new(), |_| self.effect.timing())
+        self.setup.and(self.host.as_ref()).map_or(FilterTiming::new(), |it| it.timing(&self.effect))
+    }
+
+    fn effect_host(&mut self) -> Option<EffectHost<'_>> {
+        Some(self.setup.and(self.host.as_mut())?.lend(&mut self.effect))
     }
 
     fn process_in_place(&mut self, samples: SamplesMut<'_>) -> bool {
@@ -264,7 +280,7 @@ impl<E: Effect> Filter for EffectFilter<E> {
             let Progress { input_frame, output_frame, sound_end_frame, .. } = &mut self.progress;
             *input_frame += frame_count as u64;
             (*output_frame, *sound_end_frame) = (*input_frame, Some(*input_frame));
-            self.effect.process(samples);
+            self.run(samples);
         }
         fits
     }
@@ -280,7 +296,7 @@ impl<E: Effect> Filter for EffectFilter<E> {
             return self.drain_to(sink);
         }
         self.progress.count_input(&chunk);
-        self.effect.process(chunk.samples_mut());
+        self.run(chunk.samples_mut());
         let is_gap = self.count_output(chunk.frame_count()) && is_silent(chunk.samples());
         let timestamp = chunk.timestamp().or(self.progress.timestamps[0].take());
         sink.process(chunk.with_gap(is_gap).with_timestamp(timestamp))

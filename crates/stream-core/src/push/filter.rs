@@ -1,4 +1,4 @@
-use super::{Chunk, Sink, Source};
+use super::{Chunk, EffectHost, Sink, Source};
 use crate::{LimitError, SamplesMut, StreamError};
 
 /// How a filter's output lies in time against its input, so that a host can make up for it.
@@ -102,6 +102,12 @@ pub trait Filter: Sink + Source + Send {
     fn process_in_place(&mut self, samples: SamplesMut<'_>) -> bool {
         let _ = samples;
         false
+    }
+
+    /// The way to automate its effect, if it is an [`EffectFilter`](super::EffectFilter) that has a
+    /// format. A filter that wraps one can pass this on.
+    fn effect_host(&mut self) -> Option<EffectHost<'_>> {
+        None
     }
 
     /// Feeds the filter from `source` until it is full. Returns `false` if the source ran out first.

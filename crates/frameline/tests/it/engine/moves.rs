@@ -115,5 +115,5 @@ fn a_voice_effect_with_latency_is_refused() {
     let (engine, _renderer) = offline(Engine::builder());
     let refused =
         engine.play(counter(9).voice_effect(Limiter::new(Decibels(0.0)).unwrap())).unwrap_err();
-    assert!(refused.to_string().starts_with("voice effect latency 240 frames"), "{refused}");
+    assert!(refused.to_string().contains("voice effect latency 240 frames"), "{refused}");
 }

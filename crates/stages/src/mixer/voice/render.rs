@@ -115,7 +115,7 @@ impl Voice {
             last = self.end_frame_by(end);
             let mut tags = self.crossfade.apply(frame, samples.slice_mut(..), tags);
             if let Some(effects) = &mut self.effects {
-                tags = Some(effects.apply(samples.slice_mut(..), tags)?);
+                tags = Some(effects.apply(frame, samples.slice_mut(..), tags)?);
             }
             if let Some(tags) = tags {
                 let (samples, heard) = (samples.as_samples(), frame..last.unwrap_or(end));
