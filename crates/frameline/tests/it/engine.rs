@@ -9,6 +9,7 @@ mod faults;
 mod file_handles;
 #[cfg(feature = "file")]
 mod files;
+mod model;
 mod moves;
 mod offline;
 mod real_time;

@@ -40,7 +40,9 @@ impl History {
 
     pub(super) fn position_at(&self, time: f64) -> f64 {
         let known = &self.courses[..self.count.clamp(1, Self::LEN)];
-        let course = known.iter().find(|it| it.time <= time).unwrap_or(&known[known.len() - 1]);
+        // Callers' times are rounded to a nanosecond.
+        let course = known.iter().find(|it| it.time <= time + 1e-9);
+        let course = course.unwrap_or(&known[known.len() - 1]);
         let elapsed = time - course.time;
         let elapsed = if self.count > Self::LEN { elapsed } else { elapsed.max(0.0) };
         let glided = elapsed.clamp(0.0, course.glide_time);

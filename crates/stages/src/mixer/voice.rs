@@ -76,6 +76,7 @@ pub(super) struct Voice {
     fader: Fader,
     reader: Reader,
     transport: Transport,
+    ring_out: Option<render::RingOut>,
     /// How it is to start, until it has reached a mixer that is running.
     start: Option<Start>,
     /// The wake frame and start of the run that its source ended, for a seek back to before that.
@@ -153,6 +154,7 @@ impl Voice {
             ),
             retime_frame: None,
             status: Arc::new(Status::new(info, state, speed)),
+            ring_out: None,
             start: Some(start),
             is_released: false,
             ended_run: None,
@@ -407,6 +409,7 @@ impl Voice {
         let News { jump, has_new_playhead, entry, halt } = self.transport.take_news();
         if jump.is_some() {
             self.reader.seek(self.transport.is_backwards());
+            self.ring_out = None;
         }
         self.fader.set_gates(self.transport.gates());
         if self.transport.run_start().is_none() {

@@ -92,7 +92,7 @@ impl SharedResampler {
             let others = (0..TAPS * QUARTERS).filter(|&other| other != node);
             others.map(|other| (at - other as f64) / (node as f64 - other as f64)).product()
         };
-        sampler.suits_pool(self.reach + TAPS + 1).then(|| Share {
+        sampler.suits_sharing(self.reach + TAPS + 1).then(|| Share {
             offset: position.floor().saturating_sub(frames_back),
             weights: array::from_fn(|tap| {
                 array::from_fn(|it| lagrange(tap * QUARTERS + it) as f32)

@@ -1,4 +1,4 @@
-//! Sampling a stream that is pulled: the resampler of a mixer's edge, and of the stage.
+//! Sampling a stream that is pulled: the resampler of a mixer's voice, and of the stage.
 
 use std::ops::Range;
 
@@ -178,7 +178,7 @@ impl StreamSampler {
 
     /// Whether it has the filter of a shared resampler whose reach is `reach`, so that the change cannot be
     /// heard, and keeps enough of the source for it.
-    pub(super) fn suits_pool(&self, reach: usize) -> bool {
+    pub(super) fn suits_sharing(&self, reach: usize) -> bool {
         self.sampler.is_polyphase() && self.sampler.reach() >= reach
     }
 

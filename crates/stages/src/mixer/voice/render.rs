@@ -25,6 +25,14 @@ pub(in crate::mixer) enum Work {
     Skip,
 }
 
+/// The effects' tail, once the source has run out. It goes by the mixer's frames, whatever the speed.
+#[derive(Clone, Copy)]
+pub(super) struct RingOut {
+    /// Where the source ended, moved on by any time for which the voice has been held since.
+    dry_end: i64,
+    next_frame: i64,
+}
+
 /// The frame at which the source ended, if it has.
 type Outcome = Result<Option<i64>, StreamError>;
 
@@ -85,7 +93,20 @@ impl Voice {
     /// Where the source, the fading tail of a seek and the effects will all have run out.
     pub(super) fn sound_end_frame(&self) -> Option<i64> {
         let tail = self.effects.as_ref().map_or(0, |effects| effects.tail_frame_count());
-        Some(self.reader.end_frame()?.max(self.crossfade.end_frame()).saturating_add(tail))
+        let dry_end = || Some(self.reader.end_frame()?.max(self.crossfade.end_frame()));
+        Some(self.ring_out.map(|it| it.dry_end).or_else(dry_end)?.saturating_add(tail))
+    }
+
+    /// Notes that `frames` go through the effects, which may be all that still sounds.
+    #[inline]
+    fn follow_ring_out(&mut self, frames: Range<i64>) {
+        let dry_end = match self.ring_out {
+            Some(RingOut { dry_end, next_frame }) => Some(dry_end + (frames.start - next_frame)),
+            None if self.effects.is_none() || !self.reader.is_near_end(frames.end) => return,
+            None => self.reader.end_frame().map(|it| it.max(self.crossfade.end_frame())),
+        };
+        let dry_end = dry_end.filter(|&it| it <= frames.end);
+        self.ring_out = dry_end.map(|dry_end| RingOut { dry_end, next_frame: frames.end });
     }
 
     /// The plain case: packets go from the source to the bus with no copy between.
@@ -112,6 +133,7 @@ impl Voice {
             let mut samples = job.scratch.lend(self.reader.channel_count(), wanted);
             let end = frame + samples.frame_count() as i64;
             let tags = self.reader.render((job.ctx, job.window), frame, samples.slice_mut(..))?;
+            self.follow_ring_out(frame..end);
             last = self.end_frame_by(end);
             let mut tags = self.crossfade.apply(frame, samples.slice_mut(..), tags);
             if let Some(effects) = &mut self.effects {

@@ -64,6 +64,7 @@ impl Voice {
     /// The mixer has been reset, and may go back to frames before the crossfade of a seek.
     pub(in crate::mixer) fn follow_reset(&mut self) {
         self.crossfade.cancel();
+        self.ring_out = None;
     }
 
     /// The mixer will be read at another place, and so will the source. One that had run out plays
@@ -135,6 +136,7 @@ impl Voice {
         let result = edit(self.reader.stream_mut());
         let after = self.reader.stream().timeline_snapshot();
         self.reader.refit();
+        self.ring_out = None;
         let was_reset = after.generation != before.generation;
         if was_reset {
             self.reader.forget();
