@@ -25,6 +25,7 @@ mod overlap;
 mod renderer;
 mod root;
 mod sound;
+mod stretch;
 mod voice;
 
 use std::fmt;

@@ -28,6 +28,7 @@ pub use stages::meter::{Level, Levels};
 pub use stages::mixer::{Capacity, Change, GainControl, SourceState, Speed, When};
 pub use stages::player::Loops;
 pub use stages::resampler::Quality;
+pub use stages::time_stretch::StretchMode;
 pub use stream_core::{ChannelLayout, Decibels, Format, SampleEncoding};
 pub use timeline_core::{Rational, Seconds, TimelineRate};
 pub use {sample_resource, stages, stream_core, timeline_core};

@@ -24,5 +24,6 @@ pages! {
     real_time: "docs/real-time.md",
     resampling: "docs/resampling.md",
     streaming: "docs/streaming.md",
+    time_stretch: "docs/time-stretch.md",
     writing_a_stage: "docs/writing-a-stage.md",
 }

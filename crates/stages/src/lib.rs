@@ -49,5 +49,7 @@ pub mod silence_padding;
 pub mod simd;
 #[cfg(feature = "splitter")]
 pub mod splitter;
+#[cfg(feature = "time-stretch")]
+pub mod time_stretch;
 #[cfg(any(feature = "limiter", feature = "loudness"))]
 mod true_peak;

@@ -9,6 +9,7 @@ mod growth;
 mod limits;
 mod race;
 mod resampling;
+mod stretching;
 mod table;
 mod voices;
 
@@ -56,6 +57,7 @@ fn main() -> ExitCode {
         voices::rows(scene),
         growth::rows(scene),
         resampling::rows(),
+        stretching::rows(),
         limits::rows(),
         command::rows(),
         files::rows(),

@@ -211,6 +211,7 @@ impl Bus {
             record,
             can_seek,
             clip: built.clip.map(Arc::new),
+            stretch: built.stretch,
         })
     }
 

@@ -19,6 +19,7 @@ use timeline_core::{Clock, Seconds};
 pub(super) use self::build::Context;
 use self::cut::{Cut, span};
 use super::bus::Effects;
+use super::stretch::Stretch;
 #[cfg(feature = "file")]
 use super::{AudioFile, IndexedFile};
 
@@ -52,6 +53,7 @@ pub struct Sound {
     needs_own_resampler: bool,
     /// `None` takes the engine's.
     quality: Option<Quality>,
+    pub(super) stretch: Option<Stretch>,
 }
 
 enum Origin {
@@ -145,6 +147,7 @@ impl Sound {
             pan: 0.0,
             needs_own_resampler: false,
             quality: None,
+            stretch: None,
         }
     }
 

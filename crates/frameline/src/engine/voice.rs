@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use stages::gain::Ramp;
 use stages::mixer::{Change, SourceHandle, SourceState, Speed, When};
 use stages::player::{Pinner, Player};
+use stages::time_stretch::StretchHandle;
 use stream_core::{Decibels, PipelineStage};
 use timeline_core::{Seconds, TimelineRate};
 
@@ -22,6 +23,7 @@ pub struct Voice {
     pub(super) shared: Arc<Shared>,
     pub(super) record: SourceRecord,
     pub(super) clip: Option<Arc<ClipInfo>>,
+    pub(super) stretch: Option<StretchHandle>,
     pub(super) can_seek: bool,
     pub(super) _last_handle: Arc<LastHandle>,
 }
@@ -69,6 +71,7 @@ impl Voice {
             }
             _ => change,
         };
+        self.announce_seek(change);
         self.record.change(when.into(), change)
     }
 
@@ -123,7 +126,7 @@ impl Voice {
 
     /// The place in the sound that is being heard. It stays at the end while a tail rings out.
     pub fn position(&self) -> Seconds {
-        let position = self.record.position_at(self.shared.heard_time());
+        let position = self.position_at(self.shared.heard_time());
         self.duration().map_or(position, |duration| position.min(duration))
     }
 

@@ -15,6 +15,7 @@ mod offline;
 mod real_time;
 mod settings;
 mod speeds;
+mod stretch;
 mod voices;
 
 use std::ops::Range;

@@ -44,3 +44,5 @@ mod silence_padding;
 mod splitter;
 #[cfg(feature = "splitter")]
 mod tap;
+#[cfg(feature = "time-stretch")]
+mod time_stretch;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use stages::mixer::{ClipCache, SourceOptions, VoiceEffects};
 use stages::player::{Player, SharedResource};
 use stages::resampler::Quality;
+use stages::time_stretch::StretchHandle;
 use stream_core::{Format, ReadableStream};
 use timeline_core::ClockId;
 
@@ -12,11 +13,11 @@ use super::cut::Cut;
 use super::{Origin, Sound, Start, sequence};
 #[cfg(feature = "file")]
 use crate::engine::AudioFile;
-use crate::engine::EngineError;
 use crate::engine::bus_state::VoiceResources;
 use crate::engine::clocks::ClockController;
 use crate::engine::ending::Kind;
 use crate::engine::voice::ClipInfo;
+use crate::engine::{EngineError, stretch};
 
 /// What all of an engine's voices are built with.
 #[derive(Clone)]
@@ -36,6 +37,7 @@ pub(in crate::engine) struct Built {
     pub(in crate::engine) voice_effects: VoiceEffects,
     pub(in crate::engine) resources: VoiceResources,
     pub(in crate::engine) clip: Option<ClipInfo>,
+    pub(in crate::engine) stretch: Option<StretchHandle>,
 }
 
 /// An origin that has been opened.
@@ -62,7 +64,7 @@ impl Sound {
                 let resource = resource.with_default_rate(context.format.rate());
                 let rate = resource.format()?.rate();
                 // An effect lends no samples of the clip's own.
-                if self.effects.is_empty() {
+                if self.effects.is_empty() && self.stretch.is_none() {
                     options = options.cached(&context.clips, &resource);
                 }
                 let settings = cut.unwrap_or_default().settings(rate, first_frame);
@@ -92,6 +94,7 @@ impl Sound {
         if let Some(deferred) = self.deferred {
             stream = (deferred.apply)(stream)?;
         }
+        let (stream, stretch) = stretch::apply(self.stretch, stream)?;
         let options = match self.start {
             Start::OwnTimeline => options,
             Start::At(when) => options.start_at(when),
@@ -103,7 +106,7 @@ impl Sound {
         let empty = VoiceEffects::new(context.format.with_layout(stream.format().layout()));
         let voice_effects =
             self.voice_effects.into_iter().try_fold(empty, VoiceEffects::with_boxed)?;
-        Ok(Built { stream, options, voice_effects, resources, clip })
+        Ok(Built { stream, options, voice_effects, resources, clip, stretch })
     }
 }
 
