@@ -158,8 +158,9 @@ impl PlayOrder {
             return;
         }
         let end = self.frame_count.map_or(f64::INFINITY, |end| end as f64);
-        // A length of 0 gives infinity or NaN, both of which `min` turns into 1.
-        let ramp = |distance: f64, length: f64| (distance / length).min(1.0);
+        // A length of 0 gives infinity or NaN, both of which `min` turns into 1. The silence of a
+        // miss may reach past either end.
+        let ramp = |distance: f64, length: f64| (distance.max(0.0) / length).min(1.0);
         let (first, step) = if backwards { (-frame as f64, -1.0) } else { (frame as f64, 1.0) };
         for channel in samples.channels_mut() {
             for (index, sample) in (0_i32..).zip(channel) {
