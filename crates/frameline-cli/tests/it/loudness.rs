@@ -42,10 +42,12 @@ fn scratch() -> Scratch {
 #[test]
 fn info_agrees_with_ffmpeg() {
     let scratch = Scratch::new();
+    // FFmpeg takes the percentiles of the range one block lower than EBU Tech 3342 does. In a short
+    // file that alone is 0.2 LU.
     for format in ["-r 44100 -c 2", "-r 16000 -c 1", "-r 48000 -c 6", "-r 48000 -c 8"] {
         scratch.tool(
             "sox",
-            &format!("-R -n {format} a.wav synth 13 pinknoise tremolo 0.2 90 lowpass 3k gain -6"),
+            &format!("-R -n {format} a.wav synth 41 pinknoise tremolo 0.2 90 lowpass 3k gain -6"),
         );
         let (ours, theirs) =
             (by_info(&scratch, "a.wav").map(Option::unwrap), by_ffmpeg(&scratch, "a.wav"));
