@@ -9,6 +9,8 @@
 
 #[cfg(feature = "file")]
 mod audio_file;
+#[cfg(feature = "file")]
+mod audio_stream;
 mod builder;
 mod bus;
 mod bus_state;
@@ -41,6 +43,8 @@ use timeline_core::Seconds;
 
 #[cfg(feature = "file")]
 pub use self::audio_file::AudioFile;
+#[cfg(feature = "file")]
+pub use self::audio_stream::{AudioStream, StreamMonitor};
 pub use self::builder::EngineBuilder;
 pub use self::bus::{Bus, BusOptions};
 use self::bus_state::BusList;

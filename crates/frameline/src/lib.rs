@@ -15,7 +15,7 @@ pub mod mixdown;
 pub mod session;
 
 #[cfg(feature = "file")]
-pub use engine::AudioFile;
+pub use engine::{AudioFile, AudioStream, StreamMonitor};
 pub use engine::{
     Bus, BusOptions, Engine, EngineBuilder, EngineError, MixThread, Renderer, Sound, Stats, Voice,
 };

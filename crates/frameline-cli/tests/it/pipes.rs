@@ -86,6 +86,33 @@ fn an_endless_pipe_is_converted_as_it_comes() {
     Outcome::from(child.wait_with_output().unwrap()).assert_quiet_success();
 }
 
+#[test]
+fn a_compressed_pipe_is_converted_before_it_ends_and_as_its_file_is() {
+    let scratch = Scratch::with([("in.wav", &Wav::noise(48_000, 2, 200_000).encoded("s16"))]);
+    for name in ["a.mp3", "a.aac", "a.flac", "a.ogg", "a.webm"] {
+        scratch.tool("ffmpeg", &format!("-v error -i in.wav {name}"));
+        let command = scratch.command("mix -o - --format f32 -").stdin(Stdio::piped()).spawn();
+        let (mut child, bytes) = (command.unwrap(), scratch.read(name));
+        let (mut stdin, mut stdout) = (child.stdin.take().unwrap(), child.stdout.take().unwrap());
+        let (go_on, may_end) = std::sync::mpsc::channel();
+        let writer = std::thread::spawn(move || {
+            stdin.write_all(&bytes).unwrap();
+            may_end.recv_timeout(std::time::Duration::from_secs(60))
+        });
+        let mut output = vec![0; 200_000];
+        stdout.read_exact(&mut output).unwrap();
+        go_on.send(()).expect("there was no output until the input had ended");
+        stdout.read_to_end(&mut output).unwrap();
+        writer.join().unwrap().unwrap();
+        Outcome::from(child.wait_with_output().unwrap()).assert_quiet_success();
+        scratch.write("streamed.wav", output);
+        assert!(
+            scratch.mix("streamed.wav") == scratch.mix(&format!("--format f32 {name}")),
+            "{name}"
+        );
+    }
+}
+
 #[cfg(unix)]
 #[test]
 fn named_pipes_and_device_files_are_used_directly() {

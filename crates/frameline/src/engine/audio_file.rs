@@ -1,11 +1,14 @@
 mod catalog;
 mod stdin;
 
+use std::io::{Cursor, Read, Seek};
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use io_file::{FileError, FileInfo, FileReader, FileWarning, Metadata, StreamedResource};
+use io_file::{
+    FileError, FileIndex, FileInfo, FileReader, FileWarning, Metadata, StreamedResource,
+};
 use stages::player::SharedResource;
 
 pub(super) use self::catalog::StreamedPart;
@@ -44,7 +47,7 @@ pub struct AudioFile {
 #[derive(Clone, Debug)]
 enum Storage {
     Memory(Vec<FileWarning>),
-    Disk(StreamedResource),
+    Disk(StreamedResource, FileIndex),
 }
 
 impl AudioFile {
@@ -56,28 +59,79 @@ impl AudioFile {
         Self::open_for(path.as_ref(), false)
     }
 
-    /// Offline, a streamed file waits for the disk and never misses.
-    pub(super) fn open_for(path: &Path, is_offline: bool) -> Result<Self, FileError> {
-        let mut reader = FileReader::open(path)?;
-        let (info, metadata) = (reader.info(), reader.metadata()?.into());
-        let sample_count = info.frame_count().saturating_mul(info.format().channel_count() as u64);
-        let (resource, storage) = if sample_count <= MAX_LOADED_SAMPLE_COUNT {
-            (SharedResource::new(reader.load()?), Storage::Memory(reader.warnings().to_vec()))
-        } else {
-            let streamed = match is_offline {
-                true => StreamedResource::waiting(reader),
-                false => StreamedResource::new(reader)?,
-            };
-            (SharedResource::new(streamed.clone()), Storage::Disk(streamed))
-        };
-        Ok(Self { resource: resource.with_layout(info.format().layout()), info, metadata, storage })
+    /// Decodes a whole file into memory, however long it is: four bytes a sample. It starts no
+    /// thread and reads no clock, so it also works in a browser.
+    ///
+    /// ```
+    /// # macro_rules! include_bytes { ($path:literal) => {
+    /// #     b"RIFF\x26\0\0\0WAVEfmt \x10\0\0\0\x01\0\x01\0\x40\x1f\0\0\x80\x3e\0\0\x02\0\x10\0data\x02\0\0\0\0\0"
+    /// # }}
+    /// let step = frameline::AudioFile::from_bytes(include_bytes!("step.wav"))?;
+    /// assert!(!step.is_streamed());
+    /// # Ok::<(), frameline::EngineError>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If it is not audio that Frameline knows, or does not fit in memory.
+    pub fn from_bytes(bytes: impl AsRef<[u8]> + Send + 'static) -> Result<Self, FileError> {
+        Self::load(FileReader::new(Cursor::new(bytes), "audio in memory")?)
     }
 
-    /// The same file for an engine, which has a streamed one to itself if it is offline.
+    /// Like [`open`](Self::open), for the file that runs from `reader`'s position to its end, such as
+    /// one in an archive. `name` stands for it in errors and warnings.
+    ///
+    /// A reader that cannot seek plays as an [`AudioStream`](super::AudioStream). To have it as a
+    /// file, convert what [`FileReader::spool`] gives with `try_into`.
+    ///
+    /// # Errors
+    /// If `reader` fails, or holds no audio that Frameline knows.
+    pub fn from_reader(
+        reader: impl Read + Seek + Send + 'static,
+        name: impl AsRef<Path>,
+    ) -> Result<Self, FileError> {
+        FileReader::new(reader, name)?.try_into()
+    }
+
+    pub(super) fn open_for(path: &Path, is_offline: bool) -> Result<Self, FileError> {
+        Self::load_or_stream(FileReader::open(path)?, is_offline)
+    }
+
+    /// Offline, a streamed file waits for the disk and never misses.
+    fn load_or_stream(mut reader: FileReader, is_offline: bool) -> Result<Self, FileError> {
+        let info = reader.info();
+        let sample_count = info.frame_count().saturating_mul(info.format().channel_count() as u64);
+        if sample_count <= MAX_LOADED_SAMPLE_COUNT {
+            return Self::load(reader);
+        }
+        let (metadata, index) = (reader.metadata()?.into(), reader.index());
+        let streamed = match is_offline {
+            true => StreamedResource::waiting(reader),
+            false => StreamedResource::new(reader)?,
+        };
+        Ok(Self::of_stream(streamed, index, metadata))
+    }
+
+    fn load(mut reader: FileReader) -> Result<Self, FileError> {
+        let (info, metadata) = (reader.info(), reader.metadata()?.into());
+        let resource = SharedResource::new(reader.load()?).with_layout(info.format().layout());
+        Ok(Self { resource, info, metadata, storage: Storage::Memory(reader.warnings().to_vec()) })
+    }
+
+    fn of_stream(streamed: StreamedResource, index: FileIndex, metadata: Arc<Metadata>) -> Self {
+        let info = streamed.file_info();
+        let resource = SharedResource::new(streamed.clone()).with_layout(info.format().layout());
+        Self { resource, info, metadata, storage: Storage::Disk(streamed, index) }
+    }
+
+    /// The same file for one voice. If it is streamed, its errors are that voice's own, and offline
+    /// so is its reader.
     pub(super) fn for_engine(self, is_offline: bool) -> Result<Self, FileError> {
-        match self.streamed() {
-            Some(streamed) if is_offline => Self::open_for(streamed.path(), true),
-            _ => Ok(self),
+        match self.storage {
+            Storage::Memory(_) => Ok(self),
+            Storage::Disk(_, index) if is_offline => Self::load_or_stream(index.open()?, true),
+            Storage::Disk(streamed, index) => {
+                Ok(Self::of_stream(streamed.for_one_player(), index, self.metadata))
+            }
         }
     }
 
@@ -105,12 +159,12 @@ impl AudioFile {
     pub fn warnings(&self) -> Vec<FileWarning> {
         match &self.storage {
             Storage::Memory(warnings) => warnings.clone(),
-            Storage::Disk(streamed) => streamed.warnings(),
+            Storage::Disk(streamed, _) => streamed.warnings(),
         }
     }
 
     /// The first read of a streamed file that has failed since the last call. What cannot be read is
-    /// silent. An error that is not taken here comes out of [`Voice::wait`](super::Voice::wait).
+    /// silent. Each voice that it touches also gives it from [`Voice::wait`](super::Voice::wait).
     pub fn take_error(&self) -> Option<FileError> {
         self.streamed()?.take_error()
     }
@@ -122,8 +176,16 @@ impl AudioFile {
     fn streamed(&self) -> Option<&StreamedResource> {
         match &self.storage {
             Storage::Memory(_) => None,
-            Storage::Disk(streamed) => Some(streamed),
+            Storage::Disk(streamed, _) => Some(streamed),
         }
+    }
+}
+
+impl TryFrom<FileReader> for AudioFile {
+    type Error = FileError;
+
+    fn try_from(reader: FileReader) -> Result<Self, FileError> {
+        Self::load_or_stream(reader, false)
     }
 }
 

@@ -21,7 +21,7 @@ use self::cut::{Cut, span};
 use super::bus::Effects;
 use super::stretch::Stretch;
 #[cfg(feature = "file")]
-use super::{AudioFile, IndexedFile};
+use super::{AudioFile, AudioStream, IndexedFile};
 
 /// Something to play, and how to play it. Nothing is opened or checked until it is played.
 ///
@@ -63,6 +63,8 @@ enum Origin {
     File(AudioFile),
     #[cfg(feature = "file")]
     Indexed(IndexedFile),
+    #[cfg(feature = "file")]
+    Arriving(Box<AudioStream>),
     Resource(SharedResource),
     Stream(ReadableStream),
     Sequence(Vec<Sound>),
@@ -270,11 +272,16 @@ impl Sound {
     }
 
     pub(super) fn is_stream(&self) -> bool {
-        matches!(self.origin, Origin::Stream(_) | Origin::Sequence(_))
+        matches!(self.origin, Origin::Stream(_)) || !self.can_seek()
     }
 
     pub(super) fn can_seek(&self) -> bool {
-        !matches!(self.origin, Origin::Sequence(_))
+        match self.origin {
+            #[cfg(feature = "file")]
+            Origin::Arriving(_) => false,
+            Origin::Sequence(_) => false,
+            _ => true,
+        }
     }
 }
 
@@ -289,6 +296,13 @@ impl From<&AudioFile> for Sound {
 impl From<AudioFile> for Sound {
     fn from(file: AudioFile) -> Self {
         Self::from(&file)
+    }
+}
+
+#[cfg(feature = "file")]
+impl From<AudioStream> for Sound {
+    fn from(stream: AudioStream) -> Self {
+        Self::new(Origin::Arriving(Box::new(stream))).start_at(When::Now)
     }
 }
 

@@ -67,7 +67,7 @@ impl Voice {
         let change = match (change, &self.clip) {
             (Change::Speed(speed, glide), Some(it)) => Change::Speed(it.corrected(speed), glide),
             (Change::Seek(_), _) if !self.can_seek => {
-                return Err(EngineError::Unsupported("a sequence cannot seek"));
+                return Err(EngineError::Unsupported("a sequence or an audio stream cannot seek"));
             }
             _ => change,
         };

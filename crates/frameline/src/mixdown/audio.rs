@@ -25,9 +25,9 @@ impl Audio {
 
     /// The file on standard input.
     ///
-    /// PCM WAV is rendered as it arrives, so it need not end, if one clip plays all of it once,
-    /// forwards and with no fade, and no clip follows that one. Otherwise, and for a plot, it is
-    /// first read to its end into a temporary file with no name.
+    /// What a [`PipeReader`](io_file::PipeReader) decodes as it arrives is rendered so, and need not
+    /// end, if one clip plays all of it once, forwards and with no fade, and no clip follows that one.
+    /// Otherwise, and for a plot, it is first read to its end into a temporary file with no name.
     pub fn stdin() -> Self {
         Self(Origin::Stdin)
     }

@@ -15,6 +15,8 @@ mod offline;
 mod real_time;
 mod settings;
 mod speeds;
+#[cfg(feature = "file")]
+mod streams;
 mod stretch;
 mod voices;
 

@@ -6,12 +6,14 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock};
 
-use io_file::{FileIndex, FileInfo, FileReader, FileWarning, Metadata, StreamedResource};
+use io_file::{
+    FileIndex, FileInfo, FileReader, FileWarning, Metadata, PipeReader, StreamedResource,
+};
 use sample_resource::PlanarResource;
 use stages::player::SharedResource;
 use stream_core::{ReadableStream, SamplesMut, StreamError};
 
-use super::stdin::Stdin;
+use super::stdin;
 use crate::engine::{EngineError, lock};
 
 /// A part with no more samples than this is read whole. It takes about as much memory as streaming
@@ -50,7 +52,7 @@ enum Store {
     /// A file, or a pipe that has been read to its end.
     File(FileIndex),
     /// Standard input, of which only the head has been read.
-    Unread(Stdin),
+    Unread(Box<PipeReader>),
     /// It has been given to its only sound, or was lost to an error.
     Taken,
 }
@@ -78,15 +80,15 @@ impl Catalog {
         if id == state.entries.len() {
             let reader = match path {
                 Some(path) => Ok(FileReader::open(path)?),
-                None => match Stdin::peek() {
-                    stdin if stdin.pcm_info().is_some() => Err(stdin),
-                    stdin => Ok(stdin.spool()?),
+                None => match stdin::open()? {
+                    stdin if stdin.is_spooled() => Ok(stdin.spool()?),
+                    stdin => Err(Box::new(stdin)),
                 },
             };
             let (frame_count, warnings) = Default::default();
             let info = match &reader {
                 Ok(reader) => reader.info(),
-                Err(stdin) => stdin.head_reader()?.info(),
+                Err(stdin) => stdin.info(),
             };
             state.entries.push(Entry { store: Store::Taken, info, frame_count, warnings });
             state.ids.insert(key, id);
@@ -122,7 +124,7 @@ impl IndexedFile {
     /// Its tags. Of standard input that is unread, those that its head holds.
     pub(crate) fn metadata(&self) -> Result<Metadata, EngineError> {
         if let Store::Unread(stdin) = &lock(&self.catalog.0).entries[self.id].store {
-            return Ok(stdin.head_reader()?.metadata()?);
+            return Ok(Metadata::clone(stdin.metadata()));
         }
         self.with_reader(|reader| Ok(reader.metadata()?))
     }
@@ -160,7 +162,7 @@ impl IndexedFile {
 
     /// All of it as it arrives, if it is a pipe that has not been read.
     pub(in crate::engine) fn arriving(&self) -> Result<Option<ReadableStream>, EngineError> {
-        self.take_unread().map(|stdin| stdin.into_stream(self.clone())).transpose()
+        self.take_unread().map(|stdin| stdin::play(*stdin, self.clone())).transpose()
     }
 
     pub(super) fn set_frame_count(&self, frame_count: u64) {
@@ -171,7 +173,7 @@ impl IndexedFile {
         lock(&self.catalog.0).entries[self.id].note(warnings);
     }
 
-    fn take_unread(&self) -> Option<Stdin> {
+    fn take_unread(&self) -> Option<Box<PipeReader>> {
         let store = &mut lock(&self.catalog.0).entries[self.id].store;
         match mem::replace(store, Store::Taken) {
             Store::Unread(stdin) => return Some(stdin),

@@ -153,6 +153,8 @@ impl Origin {
                     None => Opened::Resource(file.load(part.clone())?, part.start),
                 })
             }
+            #[cfg(feature = "file")]
+            Self::Arriving(stream) => Ok(Opened::Stream(stream.into_stream(context.is_offline))),
             Self::Resource(resource) => Ok(Opened::Resource(resource, 0)),
             Self::Stream(stream) => Ok(Opened::Stream(stream)),
             Self::Sequence(sounds) => Ok(Opened::Stream(sequence::build(sounds, context)?.into())),

@@ -149,6 +149,8 @@ impl Span {
                 let player = Player::new(resource, &PlayerSettings::new())?;
                 (format, player.frame_count(), player.natural_speed())
             }
+            #[cfg(feature = "file")]
+            Origin::Arriving(stream) => (stream.format(), None, TimelineRate::ONE),
             Origin::Stream(stream) => (stream.format(), None, TimelineRate::ONE),
             _ => (output, None, TimelineRate::ONE),
         };
