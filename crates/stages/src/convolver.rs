@@ -2,6 +2,7 @@
 
 mod response;
 mod tier;
+mod transform;
 
 use std::fmt;
 use std::sync::Arc;
@@ -22,8 +23,8 @@ const MAX_PARTITION_COUNT: usize = 64;
 /// Convolves with an impulse response, as an [`Effect`]. The response is not normalised.
 ///
 /// There is no latency, and the tail is the response's length less one frame. Later parts of the
-/// response go in longer partitions whose work is spread over many blocks, so each block costs about
-/// the same, and that cost grows only slowly with the response's length.
+/// response go in longer partitions whose work, transforms included, is spread over many blocks, so
+/// each block costs about the same, and that cost grows only slowly with the response's length.
 ///
 /// A response at another rate than the audio is resampled, and keeps its gain and its timing. The
 /// resampler's ringing then adds a little at both ends: a declared latency, and a longer tail.
@@ -56,6 +57,26 @@ pub struct Convolver {
     tiers: Vec<Tier>,
 }
 
+/// Which channels of the input and the response make each channel of the output.
+#[derive(Clone, Copy)]
+struct Routing {
+    input_count: u8,
+    response_count: u8,
+    output_count: u8,
+    /// Whether every input goes to every output, each through a channel of its own.
+    is_matrix: bool,
+}
+
+impl Routing {
+    /// Pairs of an input and a channel of the response.
+    fn paths_to(self, output: u8) -> impl Iterator<Item = (u8, u8)> {
+        let count = if self.is_matrix { self.input_count } else { 1 };
+        // One channel on either side serves all those on the other.
+        (output * count..(output + 1) * count)
+            .map(move |path| (path % self.input_count, path % self.response_count))
+    }
+}
+
 impl Convolver {
     /// The longest response: 349 s at 48 kHz.
     pub const MAX_FRAME_COUNT: usize = 1 << 24;
@@ -85,7 +106,7 @@ impl Convolver {
 }
 
 /// Cuts `response` into tiers. Each but the first starts two of its own partitions in.
-fn partition(response: Samples<'_>, block_len: usize, input_channel_count: usize) -> Vec<Tier> {
+fn partition(response: Samples<'_>, block_len: usize, routing: Routing) -> Vec<Tier> {
     let (mut tiers, mut start, mut partition_len) = (Vec::new(), 0, block_len);
     while start < response.frame_count() {
         let end = match response.frame_count() - start <= MAX_PARTITION_COUNT * partition_len {
@@ -93,7 +114,7 @@ fn partition(response: Samples<'_>, block_len: usize, input_channel_count: usize
             false => 2 * TIER_GROWTH * partition_len,
         };
         let part = response.slice(start..end);
-        tiers.push(Tier::new(part, partition_len, block_len, input_channel_count));
+        tiers.push(Tier::new(part, partition_len, block_len, routing));
         (start, partition_len) = (end, partition_len * TIER_GROWTH);
     }
     tiers
@@ -115,7 +136,11 @@ impl Effect for Convolver {
             true => &*self.response,
             false => &self.response.resampled(format)?,
         };
-        self.tiers = partition(response.samples.slice(..), block_len, format.channel_count());
+        let [input_count, response_count] =
+            [format, response.format].map(|it| it.channel_count() as u8);
+        let output_count = input_count.max(response_count);
+        let routing = Routing { input_count, response_count, output_count, is_matrix: false };
+        self.tiers = partition(response.samples.slice(..), block_len, routing);
         let latency = response.lead_in_frame_count;
         let ring_out = response.samples.frame_count() - 1 - latency;
         self.timing = self.timing.with_latency(latency).with_ring_out(ring_out);

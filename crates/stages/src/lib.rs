@@ -4,10 +4,16 @@
 pub mod biquad;
 #[cfg(feature = "channel-map")]
 pub mod channel_map;
+#[cfg(feature = "compressor")]
+pub mod compressor;
 #[cfg(feature = "converters")]
 pub mod converters;
 #[cfg(feature = "convolver")]
 pub mod convolver;
+#[cfg(feature = "delay")]
+pub mod delay;
+#[cfg(any(feature = "delay", feature = "reverb"))]
+mod delay_line;
 #[cfg(feature = "effect")]
 pub mod effect;
 #[cfg(any(feature = "ring-buffer", feature = "splitter"))]
@@ -33,6 +39,8 @@ pub mod player;
 mod prefetch;
 #[cfg(feature = "resampler")]
 pub mod resampler;
+#[cfg(feature = "reverb")]
+pub mod reverb;
 #[cfg(feature = "ring-buffer")]
 pub mod ring_buffer;
 #[cfg(any(feature = "channel-map", feature = "gain"))]
@@ -42,8 +50,11 @@ pub mod silence_padding;
 #[cfg(any(
     feature = "biquad",
     feature = "channel-map",
+    feature = "compressor",
     feature = "convolver",
+    feature = "delay",
     feature = "gain",
+    feature = "reverb",
     feature = "resampler"
 ))]
 pub mod simd;

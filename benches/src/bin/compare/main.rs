@@ -4,6 +4,7 @@
 
 mod chart;
 mod command;
+mod effects;
 mod files;
 mod growth;
 mod limits;
@@ -58,6 +59,7 @@ fn main() -> ExitCode {
         growth::rows(scene),
         resampling::rows(),
         stretching::rows(),
+        effects::rows(),
         limits::rows(),
         command::rows(),
         files::rows(),

@@ -11,8 +11,12 @@ mod chain;
 mod channel_map_filter;
 #[cfg(feature = "channel-map")]
 mod channel_matrix;
+#[cfg(all(feature = "compressor", feature = "effect"))]
+mod compressor;
 #[cfg(feature = "convolver")]
 mod convolver;
+#[cfg(feature = "delay")]
+mod delay;
 #[cfg(all(feature = "mixer", feature = "packet-queue"))]
 mod drift;
 #[cfg(feature = "effect")]
@@ -36,6 +40,8 @@ mod packet_queue;
 mod player;
 #[cfg(feature = "resampler")]
 mod resampler;
+#[cfg(all(feature = "reverb", feature = "biquad"))]
+mod reverb;
 #[cfg(feature = "ring-buffer")]
 mod ring_buffer;
 #[cfg(feature = "silence-padding")]
