@@ -7,7 +7,7 @@ use stream_core::SamplesMut;
 use super::aac::AacDecoder;
 use super::alac::AlacDecoder;
 use super::flac::FlacDecoder;
-use super::symphonia::Symphonia;
+use super::symphonia::VorbisDecoder;
 use super::{Codec, Setup, bad_config};
 use crate::error::FileErrorKind;
 
@@ -83,7 +83,7 @@ fn engine(setup: &Setup) -> Option<Box<dyn Engine>> {
         Setup::Mpeg { .. } => Box::new(super::mpeg::MpegDecoder::new()),
         #[cfg(feature = "opus")]
         Setup::Opus(head) => Box::new(super::opus::OpusDecoder::new(head)?),
-        Setup::Vorbis(headers) => Box::new(Symphonia::vorbis(&headers.bytes)?),
+        Setup::Vorbis(headers) => Box::new(VorbisDecoder::new(&headers.bytes)?),
         #[cfg(not(all(feature = "mp3", feature = "opus")))]
         _ => return None,
     })

@@ -1,6 +1,7 @@
 //! Symphonia's decoders of AAC, ALAC and Vorbis.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Mutex, PoisonError};
 
 use symphonia::core::codecs::audio::{
     AudioCodecId, AudioCodecParameters, AudioDecoder, AudioDecoderOptions, well_known,
@@ -19,10 +20,6 @@ impl Symphonia {
 
     pub(super) fn alac(config: &[u8]) -> Option<Self> {
         Self::new(well_known::CODEC_ID_ALAC, config)
-    }
-
-    pub(super) fn vorbis(headers: &[u8]) -> Option<Self> {
-        Self::new(well_known::CODEC_ID_VORBIS, headers)
     }
 
     fn new(id: AudioCodecId, config: &[u8]) -> Option<Self> {
@@ -50,5 +47,45 @@ impl Engine for Symphonia {
 
     fn reset(&mut self) {
         self.0.reset();
+    }
+}
+
+/// Building the codebooks of Vorbis takes as long as decoding half a second of it, so the last few
+/// decoders are kept, with their headers, for the next reader that has the same.
+static SPARE_VORBIS: Mutex<Vec<(Vec<u8>, Symphonia)>> = Mutex::new(Vec::new());
+const MAX_SPARE_COUNT: usize = 4;
+
+/// It is `None` only while it is dropped.
+pub(super) struct VorbisDecoder(Option<(Vec<u8>, Symphonia)>);
+
+impl VorbisDecoder {
+    pub(super) fn new(headers: &[u8]) -> Option<Self> {
+        let mut spares = SPARE_VORBIS.lock().unwrap_or_else(PoisonError::into_inner);
+        let spare = spares.iter().rposition(|(it, _)| it == headers).map(|at| spares.remove(at));
+        drop(spares);
+        let new =
+            || Some((headers.to_vec(), Symphonia::new(well_known::CODEC_ID_VORBIS, headers)?));
+        spare.or_else(new).map(|decoder| Self(Some(decoder)))
+    }
+}
+
+impl Engine for VorbisDecoder {
+    fn decode(&mut self, packet: &[u8], planes: &mut Vec<Vec<f32>>) -> Option<()> {
+        self.0.as_mut()?.1.decode(packet, planes)
+    }
+
+    fn reset(&mut self) {
+        self.0.iter_mut().for_each(|(_, decoder)| decoder.reset());
+    }
+}
+
+impl Drop for VorbisDecoder {
+    fn drop(&mut self) {
+        self.reset();
+        let mut spares = SPARE_VORBIS.lock().unwrap_or_else(PoisonError::into_inner);
+        if spares.len() == MAX_SPARE_COUNT {
+            spares.remove(0);
+        }
+        spares.extend(self.0.take());
     }
 }
