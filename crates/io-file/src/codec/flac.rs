@@ -4,6 +4,7 @@
 mod header;
 mod subframe;
 
+use fearless_simd::{Level, dispatch};
 use symphonia::core::checksum::{Crc16Ansi, Md5};
 use symphonia::core::io::Monitor;
 
@@ -75,7 +76,7 @@ impl FlacDecoder {
         }
         self.shape = shape;
         if let [first, second] = channels {
-            uncouple(header.coupling, first, second);
+            dispatch!(Level::new(), _ => uncouple(header.coupling, first, second));
         }
         if let Some(digest) = &mut self.digest
             && digest.add(&header, shape.bits, channels) == self.info.frame_count
@@ -118,6 +119,7 @@ impl Engine for FlacDecoder {
     }
 }
 
+#[inline(always)]
 fn uncouple(coupling: Coupling, first: &mut [i64], second: &mut [i64]) {
     let pairs = first.iter_mut().zip(second);
     match coupling {
@@ -166,6 +168,12 @@ impl Digest {
 fn interleave<const LEN: usize>(channels: &[Vec<i64>], bytes: &mut Vec<u8>) {
     bytes.resize(LEN * channels.len() * channels[0].len(), 0);
     let samples = bytes.as_chunks_mut::<LEN>().0;
+    // Stereo has a loop of its own, with a fixed stride.
+    if let [left, right] = channels {
+        let frames = samples.as_chunks_mut().0.iter_mut().zip(left.iter().zip(right));
+        let low_bytes = |sample: &i64| std::array::from_fn(|index| (sample >> (8 * index)) as u8);
+        return frames.for_each(|(frame, (left, right))| *frame = [left, right].map(low_bytes));
+    }
     for (index, channel) in channels.iter().enumerate() {
         for (frame, sample) in samples.chunks_exact_mut(channels.len()).zip(channel) {
             frame[index].copy_from_slice(&sample.to_le_bytes()[..LEN]);

@@ -3,7 +3,11 @@
 //! Samples are 64 bits wide, so one path serves every depth. Their arithmetic wraps, since damaged
 //! data can overflow before the frame's CRC is known.
 
+use fearless_simd::{Level, dispatch};
+
 const MAX_ORDER: usize = 32;
+/// Four codes with this Rice parameter fit one load, unless their unary parts are unusually long.
+const MAX_SHORT_PARAMETER: u32 = 10;
 /// The differences of orders 0 to 4, from the earliest sample to the latest.
 const FIXED_PREDICTORS: [&[i64]; 5] = [&[], &[1], &[-1, 2], &[1, -3, 3], &[-1, 4, -6, 4]];
 
@@ -72,33 +76,36 @@ impl<'a> Bits<'a> {
         Some(())
     }
 
-    /// Nearly always, one load from memory holds two codes.
-    fn fill_with_rice(&mut self, parameter: u32, out: &mut [i64]) -> Option<()> {
+    /// Reads `N` codes from each load of memory, which nearly always holds them.
+    #[inline(always)]
+    fn fill_with_rice<const N: usize>(&mut self, parameter: u32, out: &mut [i64]) -> Option<()> {
         // A copy can stay in registers.
-        let mut bits = *self;
-        let (pairs, odd) = out.as_chunks_mut();
-        for [first, second] in pairs {
-            let word = bits.peek();
-            let first_zeros = (word | 1).leading_zeros();
-            let first_len = first_zeros + 1 + parameter;
-            let second_zeros = (word.wrapping_shl(first_len) | 1).leading_zeros();
-            let len = first_len + second_zeros + 1 + parameter;
+        let (mut bits, mask) = (*self, (1 << parameter) - 1);
+        let (groups, rest) = out.as_chunks_mut::<N>();
+        for group in groups {
+            let (mut word, mut len) = (bits.peek(), 0);
+            for value in &mut *group {
+                let zeros = word.leading_zeros();
+                let code_len = zeros + 1 + parameter;
+                let low = word.rotate_left(code_len) & mask;
+                *value = unfold(u64::from(zeros) << parameter | low);
+                (word, len) = (word.wrapping_shl(code_len), len + code_len);
+            }
             if len <= Self::PEEK_LEN {
-                let value = |zeros: u32, end: u32| {
-                    unfold(
-                        u64::from(zeros) << parameter | word >> (64 - end) & ((1 << parameter) - 1),
-                    )
-                };
-                (*first, *second) = (value(first_zeros, first_len), value(second_zeros, len));
                 bits.position += len as usize;
             } else {
                 *self = bits;
-                (*first, *second) = (self.rice(parameter)?, self.rice(parameter)?);
+                self.fill_one_by_one(parameter, group)?;
                 bits = *self;
             }
         }
         *self = bits;
-        odd.iter_mut().try_for_each(|out| self.rice(parameter).map(|value| *out = value))
+        self.fill_one_by_one(parameter, rest)
+    }
+
+    #[inline(never)]
+    fn fill_one_by_one(&mut self, parameter: u32, out: &mut [i64]) -> Option<()> {
+        out.iter_mut().try_for_each(|out| self.rice(parameter).map(|value| *out = value))
     }
 }
 
@@ -169,13 +176,17 @@ fn read_residual(
     is_wanted: bool,
 ) -> Option<()> {
     let parameter_len = Some(4 + bits.unsigned(2)).filter(|&len| len <= 5)?;
-    let partition_count = 1 << bits.unsigned(4);
+    let (partition_count, level) = (1 << bits.unsigned(4), Level::new());
     out.len().is_multiple_of(partition_count).then_some(())?;
     for (index, partition) in out.chunks_mut(out.len() / partition_count).enumerate() {
         let partition = partition.get_mut(if index == 0 { order } else { 0 }..)?;
         let parameter = bits.unsigned(parameter_len);
         if parameter + 1 < 1 << parameter_len {
-            bits.fill_with_rice(parameter, partition)?;
+            // Not for vectors: the later levels count zeros and shift in one step each.
+            dispatch!(level, _ => match parameter {
+                ..=MAX_SHORT_PARAMETER => bits.fill_with_rice::<4>(parameter, partition),
+                _ => bits.fill_with_rice::<2>(parameter, partition),
+            })?;
         } else {
             let len = bits.unsigned(5);
             bits.fill_with_plain(len, partition, is_wanted)?;
