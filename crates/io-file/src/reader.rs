@@ -147,7 +147,7 @@ impl FileReader {
     /// were joined, they are the first one's.
     ///
     /// # Errors
-    /// If the file cannot be read. Tags that are damaged are only named in [`Metadata::unread`].
+    /// If the file cannot be read. Tags that are damaged are only named in [`Metadata::omitted`].
     pub fn metadata(&mut self) -> Result<Metadata, FileError> {
         self.input.begin_job();
         let metadata = self.index.contents().metadata(&mut self.input);
