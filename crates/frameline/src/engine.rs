@@ -24,6 +24,7 @@ mod error;
 mod housekeeping;
 mod mix_thread;
 mod overlap;
+mod receiver;
 mod renderer;
 mod root;
 mod sound;

@@ -27,6 +27,7 @@ pub use stages::gain::Ramp;
 pub use stages::meter::{Level, Levels};
 pub use stages::mixer::{Capacity, Change, GainControl, SourceState, Speed, When};
 pub use stages::player::Loops;
+pub use stages::receiver::{Latency, Receiver, ReceiverInput, ReceiverStats};
 pub use stages::resampler::Quality;
 pub use stages::time_stretch::StretchMode;
 pub use stream_core::{ChannelLayout, Decibels, Format, SampleEncoding};

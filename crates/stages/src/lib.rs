@@ -37,6 +37,8 @@ pub mod player;
 #[cfg(feature = "resampler")]
 #[cfg_attr(not(feature = "mixer"), allow(dead_code, reason = "the mixer uses the rest"))]
 mod prefetch;
+#[cfg(feature = "receiver")]
+pub mod receiver;
 #[cfg(feature = "resampler")]
 pub mod resampler;
 #[cfg(feature = "reverb")]

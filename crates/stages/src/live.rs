@@ -1,4 +1,6 @@
-//! What the senders of the packet queue and the ring buffer have in common.
+//! What the packet queue and the ring buffer have in common.
+
+mod concealer;
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
@@ -6,6 +8,8 @@ use std::time::Duration;
 
 use stream_core::{Format, LimitError, SampleEncoding, Samples, SamplesMut};
 use timeline_core::Fixed;
+
+pub(crate) use self::concealer::Concealer;
 
 /// What a sender knows of the stream that it feeds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

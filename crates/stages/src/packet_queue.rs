@@ -25,20 +25,20 @@ mod shared;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Acquire;
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::sync::atomic::{AtomicI64, AtomicU64};
 use std::time::Duration;
 
-use received::Received;
+pub(crate) use received::Received;
 pub use sender::PacketSender;
 use shared::{Queued, Shared};
 use stream_core::{
     AudioBuffer, Format, LimitError, MixJobContext, PacketTags, PipelineStage, Produced,
     ReadRequest, StreamError,
 };
-use timeline_core::{ClockId, Fixed};
+use timeline_core::{ClockId, Fixed, Timeline};
 
-use crate::live::Feedback;
+use crate::live::{Concealer, Feedback};
 
 /// A producer that plays the packets of a [`PacketSender`], each at its own position.
 ///
@@ -49,6 +49,8 @@ use crate::live::Feedback;
 /// - Frames that come after the stream has passed them are dropped, and their packet counts as an
 ///   underflow unless they are duplicates. An empty queue alone is no underflow: it looks the same
 ///   as a gap.
+/// - If the queue runs empty while the sender lives, the audio rings on and fades over 5 ms, and what
+///   comes next fades in. A gap before a packet that is waiting is meant, and is exact.
 /// - A used packet goes back to the sender to be filled again, so nothing is freed here.
 /// - A reset keeps the packets that are waiting. [`PacketSender::flush`] drops them.
 #[derive(Debug)]
@@ -72,6 +74,11 @@ pub struct PacketQueue {
     played_end: Fixed,
     /// Packets can arrive in hooks that have no context to report to.
     unreported_underflow_count: u64,
+    concealer: Concealer,
+    /// Whether every gap is a loss. Each is then concealed and counted, and late packets are not.
+    conceals_gaps: bool,
+    /// When frame 0 is presented, in nanoseconds.
+    start_time: i64,
 }
 
 /// A microsecond, and a step of `Fixed` for the rounding of each of two positions. It stays below
@@ -101,6 +108,7 @@ impl PacketQueue {
             feedback: Feedback::new(),
             flush_count: AtomicU64::new(0),
             end: AtomicI64::new(Fixed::MAX.raw()),
+            start_time: AtomicI64::new(0),
         });
         let (departures, arrivals) = rtrb::RingBuffer::new(packet_count);
         let (mut returns, spares) = rtrb::RingBuffer::new(packet_count);
@@ -122,6 +130,9 @@ impl PacketQueue {
             passed: Fixed::MIN,
             played_end: Fixed::MIN,
             unreported_underflow_count: 0,
+            concealer: Concealer::declicking(format),
+            conceals_gaps: false,
+            start_time: 0,
         };
         Ok((sender, queue))
     }
@@ -138,6 +149,17 @@ impl PacketQueue {
     pub fn with_usage(mut self, usage: u32) -> Self {
         self.tags = PacketTags::with_usage(usage);
         self
+    }
+
+    #[cfg(feature = "receiver")]
+    pub(crate) fn concealing_gaps(mut self, concealer: Concealer) -> Self {
+        (self.concealer, self.conceals_gaps) = (concealer, true);
+        self
+    }
+
+    fn add_underflow(&mut self, missed_frame_count: u64) {
+        self.unreported_underflow_count += 1;
+        self.shared.feedback.add_underflows(1, missed_frame_count);
     }
 
     /// Takes in what was sent, and carries out flushes.
@@ -158,6 +180,9 @@ impl PacketQueue {
                 self.give_back(packet);
             }
             self.received.forget_from(self.passed);
+            if self.conceals_gaps {
+                self.concealer.interrupt();
+            }
         }
     }
 
@@ -168,9 +193,8 @@ impl PacketQueue {
         packet.start = self.joined(packet.start);
         let late = (self.passed - packet.start).floor().clamp(0, packet.frame_count as i64);
         let missed = late - self.received.frame_count_in(packet.start..packet.start + late.into());
-        if missed > 0 {
-            self.unreported_underflow_count += 1;
-            self.shared.feedback.add_underflows(1, missed as u64);
+        if missed > 0 && !self.conceals_gaps {
+            self.add_underflow(missed as u64);
         }
         self.received.add(packet.start..packet.end());
         let index = self.waiting.partition_point(|other| other.start <= packet.start);
@@ -226,11 +250,25 @@ impl PipelineStage for PacketQueue {
         request: ReadRequest,
     ) -> Result<Option<Produced>, StreamError> {
         self.receive();
-        self.report(ctx);
         self.pass(request.start);
-        let first = self.waiting.front();
-        let Some(audio) = first.and_then(|first| request.uncached(first.start, first.frame_count))
-        else {
+        // A mixer has by now put the timeline on the stream's own clock.
+        self.shared.start_time.store(self.start_time, Relaxed);
+        let is_underrun = match self.waiting.is_empty() {
+            true => self.shared.end.load(Acquire) == Fixed::MAX.raw(),
+            false => self.conceals_gaps,
+        };
+        let own = self.waiting.front().and_then(|first| {
+            let audio = request.uncached(first.start, first.frame_count)?;
+            let index = (audio.start() - first.start).floor() as usize;
+            Some((audio, first.samples.slice(index..index + audio.frame_count())))
+        });
+        let was_in_hole = self.concealer.is_in_hole();
+        let audio = self.concealer.serve(request, own, is_underrun);
+        if self.conceals_gaps && !was_in_hole && self.concealer.is_in_hole() {
+            self.add_underflow(0);
+        }
+        self.report(ctx);
+        let Some(audio) = audio else {
             self.passed = request.end();
             return Ok(None);
         };
@@ -240,7 +278,8 @@ impl PipelineStage for PacketQueue {
     }
 
     fn channel(&self, index: usize) -> &[f32] {
-        self.waiting.front().map_or(&[], |packet| packet.samples.channel(index))
+        let own = || Some(self.waiting.front()?.samples.channel(index));
+        self.concealer.channel(index).or_else(own).unwrap_or(&[])
     }
 
     fn advance(&mut self, frame: Fixed) {
@@ -258,6 +297,11 @@ impl PipelineStage for PacketQueue {
         self.received.forget_from(Fixed::MIN);
         self.waiting.iter().for_each(|packet| self.received.add(packet.start..packet.end()));
         self.shared.feedback.set_position(Fixed::MIN);
+        self.concealer.reset();
+    }
+
+    fn set_timeline(&mut self, timeline: Option<Timeline>) {
+        self.start_time = timeline.map_or(0, |it| it.time_of(0).to_instant().as_nanos());
     }
 
     fn wants_idle(&self) -> bool {
@@ -274,6 +318,7 @@ impl PipelineStage for PacketQueue {
 
     fn end_frame(&self) -> Option<Fixed> {
         let end = Fixed::from_raw(self.shared.end.load(Acquire)).max(self.played_end);
+        let end = end.max(self.concealer.tail_end().unwrap_or(end));
         (end != Fixed::MAX).then_some(if end == Fixed::MIN { Fixed::ZERO } else { end })
     }
 

@@ -30,16 +30,19 @@ use stream_core::{
 use timeline_core::{ClockId, Fixed};
 
 use crate::frame_ring::{RingReader, RingWriter};
-use crate::live::Feedback;
+use crate::live::{Concealer, Feedback};
 
 /// A producer that plays the latest frames that a [`RingSender`] wrote, each at its own number.
 ///
 /// It never serves a stale or an unwritten frame. Frames that the sender has not reached, or has
 /// overwritten, are silent, and each run of them counts as one underflow. Frames before the first
 /// write, after the end, or skipped by the sender are silent too, and do not count.
+///
+/// At an underflow the audio rings on and fades over 5 ms, and what comes next fades in.
 #[derive(Debug)]
 pub struct RingBuffer {
     reader: RingReader,
+    concealer: Concealer,
     feedback: Arc<Feedback>,
     clock: Option<ClockId>,
     tags: PacketTags,
@@ -54,7 +57,8 @@ impl RingBuffer {
         let writer = RingWriter::new(format, capacity)?;
         let (reader, feedback) = (writer.reader(), Arc::new(Feedback::new()));
         let sender = RingSender::new(format, writer, feedback.clone());
-        Ok((sender, Self { reader, feedback, clock: None, tags: PacketTags::default() }))
+        let concealer = Concealer::declicking(format);
+        Ok((sender, Self { reader, concealer, feedback, clock: None, tags: PacketTags::default() }))
     }
 
     /// Says that the sender counts its frames by `clock`, so that a mixer follows its drift.
@@ -87,15 +91,21 @@ impl PipelineStage for RingBuffer {
         request: ReadRequest,
     ) -> Result<Option<Produced>, StreamError> {
         let served = self.reader.serve(request);
+        let own = served.audio.map(|it| (it, self.reader.buffer.slice(..it.frame_count())));
+        let underflowed = served.underflowed && !self.concealer.is_in_hole();
+        let audio = self.concealer.serve(request, own, served.missed_frame_count > 0);
         if served.missed_frame_count > 0 {
-            ctx.metrics_mut().underflow_count += u64::from(served.underflowed);
-            self.feedback.add_underflows(served.underflowed.into(), served.missed_frame_count);
+            // What follows a tail will be asked for again.
+            let tail = audio.filter(|_| self.concealer.is_in_hole());
+            let most = tail.map_or(u64::MAX, |tail| tail.frame_count() as u64);
+            ctx.metrics_mut().underflow_count += u64::from(underflowed);
+            self.feedback.add_underflows(underflowed.into(), served.missed_frame_count.min(most));
         }
-        Ok(served.audio.map(|audio| audio.with_tags(self.tags)))
+        Ok(audio.map(|audio| audio.with_tags(self.tags)))
     }
 
     fn channel(&self, index: usize) -> &[f32] {
-        self.reader.buffer.channel(index)
+        self.concealer.channel(index).unwrap_or_else(|| self.reader.buffer.channel(index))
     }
 
     fn advance(&mut self, frame: Fixed) {
@@ -104,6 +114,7 @@ impl PipelineStage for RingBuffer {
 
     fn reset(&mut self) {
         self.feedback.set_position(Fixed::MIN);
+        self.concealer.reset();
     }
 
     fn clock(&self) -> Option<ClockId> {
@@ -111,7 +122,8 @@ impl PipelineStage for RingBuffer {
     }
 
     fn end_frame(&self) -> Option<Fixed> {
-        self.reader.final_end().map(Fixed::from)
+        let end = Fixed::from(self.reader.final_end()?);
+        Some(end.max(self.concealer.tail_end().unwrap_or(end)))
     }
 
     fn set_presentation_delay(&mut self, delay: Duration) {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::PACKAGES;
-use super::corrected::{CORRECTED, Corrected};
+use super::corrected::{CORRECTED, CORRECTED_RACES, Corrected};
 use crate::Result;
 use crate::ci::{all_clear, run_built_examples};
 use crate::process::{Run, cargo};
@@ -76,7 +76,8 @@ impl Programs {
         }
         let tests = || self.cargo(&format!("test --quiet --test {package} -- --exact"));
         let corrected = || CORRECTED.iter().filter(|it| it.package == package);
-        tests().args(corrected().flat_map(|it| ["--skip", it.test])).run()?;
+        let races = CORRECTED_RACES.iter().filter(|it| it.package == package);
+        tests().args(corrected().chain(races).flat_map(|it| ["--skip", it.test])).run()?;
 
         let mut stale = Vec::new();
         for Corrected { test, reason, .. } in corrected() {

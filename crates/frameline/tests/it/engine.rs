@@ -13,6 +13,7 @@ mod model;
 mod moves;
 mod offline;
 mod real_time;
+mod receiver;
 mod settings;
 mod speeds;
 #[cfg(feature = "file")]

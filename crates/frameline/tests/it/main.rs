@@ -9,5 +9,7 @@ mod engine;
 #[cfg(feature = "file")]
 mod mixdown;
 #[cfg(feature = "device")]
+mod rtp;
+#[cfg(feature = "device")]
 mod session;
 mod tape;

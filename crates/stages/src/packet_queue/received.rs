@@ -12,14 +12,14 @@ const HALF_FRAME: Fixed = Fixed::from_raw(Fixed::ONE.raw() / 2);
 
 /// Spans of frames, in order and apart. Unbroken audio is one span however long it runs.
 #[derive(Debug)]
-pub(super) struct Received(VecDeque<Range<Fixed>>);
+pub(crate) struct Received(VecDeque<Range<Fixed>>);
 
 impl Received {
-    pub(super) fn new(packet_count: usize) -> Self {
+    pub(crate) fn new(packet_count: usize) -> Self {
         Self(VecDeque::with_capacity(packet_count + MIN_HISTORY_LEN))
     }
 
-    pub(super) fn add(&mut self, mut frames: Range<Fixed>) {
+    pub(crate) fn add(&mut self, mut frames: Range<Fixed>) {
         if self.0.len() == self.0.capacity() {
             self.0.pop_front();
         }
@@ -32,14 +32,14 @@ impl Received {
     }
 
     /// How many of `frames` have arrived, to the nearest whole number.
-    pub(super) fn frame_count_in(&self, frames: Range<Fixed>) -> i64 {
+    pub(crate) fn frame_count_in(&self, frames: Range<Fixed>) -> i64 {
         let first = self.0.partition_point(|span| span.end <= frames.start);
         let spans = self.0.range(first..).take_while(|span| span.start < frames.end);
         let overlaps = spans.map(|span| span.end.min(frames.end) - span.start.max(frames.start));
         overlaps.fold(HALF_FRAME, |sum, overlap| sum + overlap).floor()
     }
 
-    pub(super) fn forget_from(&mut self, frame: Fixed) {
+    pub(crate) fn forget_from(&mut self, frame: Fixed) {
         self.0.truncate(self.0.partition_point(|span| span.start < frame));
         if let Some(last) = self.0.back_mut() {
             last.end = last.end.min(frame);

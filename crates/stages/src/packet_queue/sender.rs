@@ -111,6 +111,12 @@ impl PacketSender {
         self.shared.feedback.status(self.non_finite_count)
     }
 
+    /// When frame 0 is presented, in seconds. A pause or a seek moves that.
+    #[cfg(feature = "receiver")]
+    pub(crate) fn start_time(&self) -> f64 {
+        self.shared.start_time.load(std::sync::atomic::Ordering::Relaxed) as f64 * 1e-9
+    }
+
     /// Ends the stream after the last packet, as dropping the sender does.
     pub fn close(self) {}
 }

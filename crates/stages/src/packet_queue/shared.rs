@@ -22,6 +22,8 @@ pub(super) struct Shared {
     pub(super) flush_count: AtomicU64,
     /// Raw `Fixed`: `MAX` while open, then the end of what was sent, or `MIN` if nothing was.
     pub(super) end: AtomicI64,
+    /// When frame 0 is presented as of the last read, in nanoseconds on the stream's clock.
+    pub(super) start_time: AtomicI64,
 }
 
 impl Queued {

@@ -38,6 +38,8 @@ mod mixer;
 mod packet_queue;
 #[cfg(feature = "player")]
 mod player;
+#[cfg(all(feature = "mixer", feature = "receiver"))]
+mod receiver;
 #[cfg(feature = "resampler")]
 mod resampler;
 #[cfg(all(feature = "reverb", feature = "biquad"))]
@@ -52,3 +54,5 @@ mod splitter;
 mod tap;
 #[cfg(feature = "time-stretch")]
 mod time_stretch;
+#[cfg(all(feature = "packet-queue", feature = "ring-buffer"))]
+mod underruns;

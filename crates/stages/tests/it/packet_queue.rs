@@ -335,6 +335,8 @@ fn random_traffic_matches_a_model_with_no_allocation() {
 fn every_frame_from_another_thread_is_played_or_reported_late() {
     const END: i64 = 200_000;
     let (mut sender, mut reader) = open(16);
+    // While this waits the queue is never empty, so nothing is faded.
+    send(&mut sender, 1e12, &[0.0]);
     let feeder = std::thread::spawn(move || {
         for start in (0..END).step_by(100) {
             while sender.free_packet_count() == 0 {
