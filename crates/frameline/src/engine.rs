@@ -24,6 +24,8 @@ mod error;
 mod housekeeping;
 mod mix_thread;
 mod overlap;
+#[cfg(feature = "file")]
+mod playlist;
 mod receiver;
 mod renderer;
 mod root;
@@ -53,6 +55,8 @@ use self::driver::Driver;
 pub use self::error::EngineError;
 use self::housekeeping::Housekeeper;
 pub use self::mix_thread::MixThread;
+#[cfg(feature = "file")]
+pub use self::playlist::{CurrentTrack, Playlist, PlaylistEvent, Repeat, ReplayGainMode, TrackId};
 pub use self::renderer::Renderer;
 use self::root::Counters;
 pub use self::root::Stats;
@@ -92,6 +96,14 @@ struct Shared {
 }
 
 impl Shared {
+    fn now(&self) -> Seconds {
+        let frame = match self.counters.mixed_frame() {
+            0 => 0,
+            mixed_frame => mixed_frame + self.max_lead.load(Ordering::Relaxed),
+        };
+        Seconds::from_frames(frame, self.context.format.rate())
+    }
+
     fn heard_time(&self) -> Seconds {
         Seconds::from_frames(self.driver.heard_frame(), self.context.format.rate())
     }
@@ -152,11 +164,7 @@ impl Engine {
     ///
     /// A bus with a look-ahead effect is mixed early, and this is ahead of the output by as much.
     pub fn now(&self) -> Seconds {
-        let frame = match self.shared.counters.mixed_frame() {
-            0 => 0,
-            mixed_frame => mixed_frame + self.shared.max_lead.load(Ordering::Relaxed),
-        };
-        Seconds::from_frames(frame, self.format().rate())
+        self.shared.now()
     }
 
     /// The frame that is being heard, which is behind [`now`](Self::now) by the output's latency.

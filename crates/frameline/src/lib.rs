@@ -15,7 +15,10 @@ pub mod mixdown;
 pub mod session;
 
 #[cfg(feature = "file")]
-pub use engine::{AudioFile, AudioStream, StreamMonitor};
+pub use engine::{
+    AudioFile, AudioStream, CurrentTrack, Playlist, PlaylistEvent, Repeat, ReplayGainMode,
+    StreamMonitor, TrackId,
+};
 pub use engine::{
     Bus, BusOptions, Engine, EngineBuilder, EngineError, MixThread, Renderer, Sound, Stats, Voice,
 };

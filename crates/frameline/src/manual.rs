@@ -21,6 +21,7 @@ pages! {
     live_audio: "docs/live-audio.md",
     mixing: "docs/mixing.md",
     performance: "docs/performance.md",
+    playlists: "docs/playlists.md",
     real_time: "docs/real-time.md",
     resampling: "docs/resampling.md",
     streaming: "docs/streaming.md",

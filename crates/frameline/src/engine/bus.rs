@@ -120,9 +120,9 @@ impl fmt::Debug for BusOptions {
 /// is then freed. If it is paused then, with no resume pending, it is freed at once.
 #[derive(Clone)]
 pub struct Bus {
-    shared: Arc<Shared>,
+    pub(super) shared: Arc<Shared>,
     record: SourceRecord,
-    input: Arc<OpenInput>,
+    pub(super) input: Arc<OpenInput>,
     levels: Levels,
     /// How many frames ahead of the engine's output it is mixed.
     lead: i64,
@@ -130,7 +130,7 @@ pub struct Bus {
 }
 
 /// Keeps a bus open for more voices.
-struct OpenInput(Arc<BusState>);
+pub(super) struct OpenInput(pub(super) Arc<BusState>);
 
 impl Drop for OpenInput {
     fn drop(&mut self) {
@@ -221,12 +221,24 @@ impl Bus {
     /// If an effect refuses the engine's format, a setting is out of range, this bus is full, or
     /// the engine has stopped.
     pub fn add_bus(&self, options: BusOptions) -> Result<Self, EngineError> {
+        self.add_bus_with(options, |stream| stream)
+    }
+
+    /// `wrap` may put a stage around the submix.
+    pub(super) fn add_bus_with(
+        &self,
+        options: BusOptions,
+        wrap: impl FnOnce(ReadableStream) -> ReadableStream,
+    ) -> Result<Self, EngineError> {
         self.check().and_then(|()| self.shared.driver.check())?;
         let is_under_way = self.shared.counters.mixed_frame() > 0;
         let submix =
             options.build(self.shared.context.format, self.shared.capacity, is_under_way)?;
-        let record =
-            self.input.0.add(submix.stream, (submix.options, None), VoiceResources::default())?;
+        let record = self.input.0.add(
+            wrap(submix.stream),
+            (submix.options, None),
+            VoiceResources::default(),
+        )?;
         Ok(Self::new(
             self.shared.clone(),
             record,

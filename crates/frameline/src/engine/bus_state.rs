@@ -24,6 +24,8 @@ pub(super) struct BusState {
     /// Where the mixer is itself a source, unless it is the top of the tree.
     record: Option<SourceRecord>,
     wakeup: Arc<Wakeup>,
+    /// Whether it is left open when the engine is finished, to be closed by whatever feeds it.
+    is_kept_open: AtomicBool,
 }
 
 struct Sources {
@@ -73,7 +75,12 @@ impl BusList {
         let remote =
             self.wakeup.thread.get().cloned().into_iter().fold(remote, MixerRemote::waking);
         let sources = Mutex::new(Sources { remote, entries: HashMap::new() });
-        let bus = Arc::new(BusState { sources, record, wakeup: self.wakeup.clone() });
+        let bus = Arc::new(BusState {
+            sources,
+            record,
+            wakeup: self.wakeup.clone(),
+            is_kept_open: false.into(),
+        });
         lock(&self.list).push(bus.clone());
         // A bus may have joined its parent just before the rest were closed.
         if self.is_closed.load(Ordering::Acquire) {
@@ -94,7 +101,13 @@ impl BusList {
 
     pub(super) fn close_all(&self) {
         self.is_closed.store(true, Ordering::Release);
-        lock(&self.list).iter().for_each(|bus| bus.close());
+        let closes = |bus: &&Arc<BusState>| !bus.is_kept_open.load(Ordering::Relaxed);
+        lock(&self.list).iter().filter(closes).for_each(|bus| bus.close());
+    }
+
+    #[cfg(feature = "file")]
+    pub(super) fn is_closed(&self) -> bool {
+        self.is_closed.load(Ordering::Acquire)
     }
 
     /// Whether any source is not a bus. Each mixer but the top one is a source of another.
@@ -146,6 +159,11 @@ impl BusState {
 
     pub(super) fn source_count(&self) -> usize {
         lock(&self.sources).remote.source_count()
+    }
+
+    #[cfg(feature = "file")]
+    pub(super) fn keep_open(&self) {
+        self.is_kept_open.store(true, Ordering::Relaxed);
     }
 
     pub(super) fn close(&self) {

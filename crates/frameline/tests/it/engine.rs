@@ -12,6 +12,8 @@ mod files;
 mod model;
 mod moves;
 mod offline;
+#[cfg(feature = "file")]
+mod playlist;
 mod real_time;
 mod receiver;
 mod settings;
