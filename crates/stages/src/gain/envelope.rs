@@ -146,6 +146,23 @@ impl Envelope {
         }
     }
 
+    /// Fills `values`, which lie before the end of a straight ramp. A short one is worked out in `f32`,
+    /// at four times the speed, so a value may be off in its last bits.
+    #[cfg(feature = "mixer")]
+    #[inline(always)]
+    pub(crate) fn fill_roughly(&self, first_frame: i64, values: &mut [f32]) {
+        let first = first_frame.saturating_sub(self.start_frame);
+        if self.progress_per_frame < 1.0 / 1_024.0 || first < 0 {
+            return self.apply(first_frame, values, |_, value| value);
+        }
+        let slope = (f64::from(self.target) - f64::from(self.from)) * self.progress_per_frame;
+        let (base, slope) =
+            ((f64::from(self.from) - slope * self.start_fraction) as f32, slope as f32);
+        for (index, value) in values.iter_mut().enumerate() {
+            *value = base + slope * (first as i32 + index as i32) as f32;
+        }
+    }
+
     fn elapsed(&self, frame: i64) -> f64 {
         frame.saturating_sub(self.start_frame) as f64 - self.start_fraction
     }

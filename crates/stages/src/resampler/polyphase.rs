@@ -38,6 +38,10 @@ use super::cursor::Walk;
 use super::frames::Frames;
 use super::low_pass::{FilterSpec, Grade, LowPass};
 use super::vector::VectorKernel;
+use crate::prefetch::Region;
+
+/// How far ahead it asks for the source: a usual block, so that a voice's next one is on its way.
+const LEAD_BYTE_COUNT: usize = 1_280;
 
 /// Sub-phases closer than this, in units of 2⁻⁶⁴, are the same. It is above a walk's own error.
 const TOLERANCE: u64 = 1 << 35;
@@ -182,6 +186,9 @@ impl Pass<'_> {
             let first = (origin + table.first_tap(tile)) as usize;
             let taps =
                 sources.map(|source| &source[first..].as_chunks().0[..table.rows_per_tile()]);
+            for source in sources {
+                Region::of(&source[first]).moved_by(LEAD_BYTE_COUNT).prefetch();
+            }
             let totals = tile_sum.sum(simd, table, tile, taps);
             for (channel, dest) in dests.iter_mut().enumerate() {
                 store(totals[channel], made as isize - first_lanes[channel] as isize, dest);

@@ -25,6 +25,7 @@ use stream_core::SamplesMut;
 use self::half_band::HalfBand;
 use self::interpolator::{Interpolator, TAPS};
 use self::oversampler::{Oversampler, copy_padded};
+use super::cursor::Walk;
 use super::low_pass::AUDIO_BAND;
 use super::path::Path;
 use super::{Filters, Quality};
@@ -248,28 +249,44 @@ impl Varispeed {
         sources: [Channel<'_>; N],
         path: &Path,
         index: i64,
-        dests: [&mut [f32]; N],
+        mut dests: [&mut [f32]; N],
     ) {
         const ROOM: usize = CHUNK + 2 * HalfBand::MAX_REACH;
         let Decimator { half_band, blend } = self.decimator(depth);
         let (count, reach) = (dests[0].len(), half_band.reach());
-        let mut doubled = [[[0.0; 2]; ROOM]; N];
-        let parts =
-            doubled.each_mut().map(|it| &mut it.as_flattened_mut()[1..2 * (count + 2 * reach - 1)]);
-        let first = 2 * (index - reach as i64) + 1;
-        self.render_at_depth(depth + 1, sources, &path.doubled(), first, parts);
+        let (doubled, first) = (path.doubled(), 2 * (index - reach as i64) + 1);
+        let mut odds = [[0.0; ROOM]; N];
+        let parts = odds.each_mut().map(|odd| &mut odd[..count + 2 * reach - 1]);
+        let is_cached = sources.iter().all(|it| it.oversampled.is_some());
+        if is_cached && !path.is_gliding() && doubled.step(0) <= self.decimator(1).blend.start {
+            // The same frames as below, but only those that are needed, and already apart.
+            let sources = sources.map(|it| it.oversampled.unwrap_or_default().as_flattened());
+            let every_other = |index| Walk { step: 2 * doubled.at(0).step, ..doubled.at(index) };
+            self.interpolator.read(sources, every_other(first), self.is_precise, parts);
+            let evens = dests.each_mut().map(|dest| &mut **dest);
+            self.interpolator.read(sources, every_other(2 * index), self.is_precise, evens);
+        } else {
+            let mut pairs = [[[0.0; 2]; ROOM]; N];
+            let all = pairs
+                .each_mut()
+                .map(|it| &mut it.as_flattened_mut()[..2 * (count + 2 * reach) - 3]);
+            self.render_at_depth(depth + 1, sources, &doubled, first, all);
+            for ((odds, dest), pairs) in parts.into_iter().zip(&mut dests).zip(&pairs) {
+                dispatch!(level(), _ => {
+                    odds.iter_mut().zip(pairs).for_each(|(odd, pair)| *odd = pair[0]);
+                    dest.iter_mut().zip(&pairs[reach - 1..]).for_each(|(even, pair)| *even = pair[1]);
+                });
+            }
+        }
 
         let share = |index| ((path.step(index) - blend.start) / (blend.end - blend.start)).min(1.0);
         let level_share = Some(share(index)).filter(|it| *it == share(index + count as i64 - 1));
-        let (mut odd, mut between) = ([0.0; ROOM], [0.0; CHUNK]);
-        for (dest, doubled) in dests.into_iter().zip(&doubled) {
-            let used = &doubled[..count + 2 * reach];
-            dispatch!(level(), _ => odd.iter_mut().zip(used).for_each(|(odd, pair)| *odd = pair[1]));
-            half_band.interpolate(&odd, &mut between[..count.max(HalfBand::MIN_COUNT)]);
-            let rows = (&used[reach..], &between[..]);
+        let mut between = [0.0; CHUNK];
+        for (dest, odd) in dests.into_iter().zip(&odds) {
+            half_band.interpolate(odd, &mut between[..count.max(HalfBand::MIN_COUNT)]);
             match level_share.map(smooth) {
-                Some(share) => dispatch!(level(), _ => blend_in(dest, rows, |_| share)),
-                None => blend_in(dest, rows, |frame| smooth(share(index + frame as i64))),
+                Some(share) => dispatch!(level(), _ => blend_in(dest, &between, |_| share)),
+                None => blend_in(dest, &between, |frame| smooth(share(index + frame as i64))),
             }
         }
     }
@@ -277,15 +294,9 @@ impl Varispeed {
 
 /// A half-band filter gives the mean of each even frame, and what the odd ones say lies there.
 #[inline(always)]
-fn blend_in(
-    dest: &mut [f32],
-    (doubled, between): (&[[f32; 2]], &[f32]),
-    share: impl Fn(usize) -> f32,
-) {
-    for (frame, ((dest, [even, _]), between)) in
-        dest.iter_mut().zip(doubled).zip(between).enumerate()
-    {
-        *dest = even + (between - even) * (share(frame) / 2.0);
+fn blend_in(evens: &mut [f32], between: &[f32], share: impl Fn(usize) -> f32) {
+    for (frame, (even, between)) in evens.iter_mut().zip(between).enumerate() {
+        *even += (between - *even) * (share(frame) / 2.0);
     }
 }
 

@@ -26,16 +26,12 @@ fn levels_match_their_formulas_and_fall_in_silence() {
 
 #[test]
 fn levels_fall_when_the_stream_is_no_longer_read() {
-    let endings: [fn(&mut Option<ReadableStream>); 3] = [
-        |stream| stream.as_mut().filter(|it| it.wants_idle()).unwrap().idle(),
-        |stream| stream.as_mut().unwrap().set_timeline(None),
-        |stream| *stream = None,
-    ];
+    let endings: [fn(&mut ReadableStream); 2] = [ReadableStream::idle, |it| it.set_timeline(None)];
     for end in endings {
         let (meter, levels) = Meter::new(source());
-        let mut stream = Some(ReadableStream::new(meter));
-        stream.as_mut().unwrap().read(&mut MixJobContext::new(), 0, 3_000).unwrap();
-        assert!(levels.loudest().peak > 0.8);
+        let mut stream = ReadableStream::new(meter);
+        stream.read(&mut MixJobContext::new(), 0, 3_000).unwrap();
+        assert!(stream.wants_idle() && levels.loudest().peak > 0.8);
         end(&mut stream);
         assert_eq!(levels.loudest(), Default::default());
     }

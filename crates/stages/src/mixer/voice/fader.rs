@@ -170,7 +170,7 @@ impl Fader {
         let loudest = dispatch!(level(), _ => {
             if is_panning {
                 let pans = &mut bus.frame_gains.channel_mut(1)[..frame_count];
-                self.pan.apply(start, pans, |_, pan| pan);
+                self.pan.fill_roughly(start, pans);
             }
             let amplitudes = &mut bus.frame_gains.channel_mut(0)[..frame_count];
             let mut ramping = envelopes.filter(|it| it.end_frame() > start);

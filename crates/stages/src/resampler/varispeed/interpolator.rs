@@ -10,7 +10,7 @@ use std::array;
 use std::num::Wrapping;
 
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x4, i32x8, u64x4};
+use fearless_simd::{f32x8, i32x8, u32x8};
 
 use crate::prefetch::Region;
 use crate::resampler::cursor::Walk;
@@ -18,17 +18,19 @@ use crate::resampler::low_pass::bessel_i0;
 use crate::resampler::vector::{Aligned, at_vector_level, copy_lanes};
 
 pub(super) const TAPS: usize = 8;
-/// The least images over the band (-140 dB), and nearly the least for what lies above it.
-const BETA: f64 = 18.8;
+/// Nearly the least images over the band (-137 dB), and the least for what lies just above it.
+const BETA: f64 = 18.7;
 const SLICE_BITS: u32 = 6;
-const BATCH: usize = 32;
+const LANES: usize = 8;
+/// The vectors of output whose places are worked out together.
+const BATCH: usize = 8;
 /// How many samples ahead it asks for memory. A little at a time hides behind the arithmetic.
-pub(super) const LEAD: usize = 192;
+pub(super) const LEAD: usize = 256;
 
 #[derive(Debug)]
 pub(super) struct Interpolator {
-    /// For each slice and each half of the taps, the constant, linear and square terms.
-    slices: [Aligned<[[[f32; TAPS / 2]; 3]; 2]>; 1 << SLICE_BITS],
+    /// For each slice, the constant, linear and square terms of the taps.
+    slices: [Aligned<[[f32; TAPS]; 3]>; 1 << SLICE_BITS],
 }
 
 /// The window's gain at `radians` a frame. It is 1 at zero.
@@ -56,9 +58,7 @@ impl Interpolator {
                 let [a, b, c] = [-node, 0.0, node].map(|t| weight(tap, slice as f64 + 0.5 + t));
                 [b, (c - a) / 2.0 / node_units, ((a + c) / 2.0 - b) / node_units.powi(2)]
             });
-            Aligned([0, TAPS / 2].map(|first| {
-                array::from_fn(|power| array::from_fn(|lane| terms[first + lane][power] as f32))
-            }))
+            Aligned(array::from_fn(|power| terms.map(|terms| terms[power] as f32)))
         });
         Self { slices }
     }
@@ -75,17 +75,14 @@ impl Interpolator {
     ) {
         // From here on a position is that of the first tap, in oversampled frames.
         let position = 2 * walk.position - (TAPS as i128 / 2 - 1) * Walk::ONE;
-        let line = Walk { position, step: 2 * walk.step, curve: 0 };
-        let parabola = Walk { curve: 2 * walk.curve, ..line };
-        at_vector_level!(simd => match (walk.curve, is_precise) {
-            (0, true) => self.run::<_, N, true>(simd, sources, line, dests),
-            (0, false) => self.run::<_, N, false>(simd, sources, line, dests),
-            (_, true) => self.run::<_, N, true>(simd, sources, parabola, dests),
-            (_, false) => self.run::<_, N, false>(simd, sources, parabola, dests),
+        let walk = Walk { position, step: 2 * walk.step, curve: 2 * walk.curve };
+        at_vector_level!(simd => match is_precise {
+            true => self.run::<_, N, true>(simd, sources, walk, dests),
+            false => self.run::<_, N, false>(simd, sources, walk, dests),
         });
     }
 
-    /// Three short loops over a batch are faster than one long one, whose steps wait on each other.
+    /// The inner loop has no branch, so that its products stay in registers.
     #[inline(always)]
     fn run<S: Simd, const N: usize, const IS_PRECISE: bool>(
         &self,
@@ -94,96 +91,168 @@ impl Interpolator {
         walk: Walk,
         mut dests: [&mut [f32]; N],
     ) {
-        let sources = sources.map(|source| &source[..sources[0].len()]);
+        let sources = sources.map(|it| &it[walk.frame() as usize..sources[0].len()]);
         let Some(last_start) = sources[0].len().checked_sub(TAPS) else { return };
-        let (mut position, mut step) = (walk.position, walk.step + walk.curve);
-        let mut places = Places::new(simd, walk);
-        let mut batch = [0.0; BATCH];
-        let mut products = [[f32x4::splat(simd, 0.0); BATCH]; N];
-        for done in (0..dests[0].len()).step_by(BATCH) {
-            let count = BATCH.min(dests[0].len() - done);
+        let (mut positions, frame_count) = (Positions::new(simd, walk), dests[0].len());
+        let mut batch = [Places::default(); BATCH];
+        for done in (0..frame_count).step_by(BATCH * LANES) {
+            let batch = &mut batch[..BATCH.min((frame_count - done).div_ceil(LANES))];
+            for places in &mut *batch {
+                positions.next(places);
+            }
+            let (first, last) = (batch[0].starts[0], batch[batch.len() - 1].starts[LANES - 1]);
             for source in sources {
-                let ahead = source.get(((position >> 64) as usize).saturating_add(LEAD)..);
-                Region::of(ahead.unwrap_or_default())
-                    .up_to(2 * BATCH * size_of::<f32>())
+                let ahead = source.get(first as usize + LEAD..).unwrap_or_default();
+                Region::of(ahead)
+                    .up_to(last.wrapping_sub(first) as usize * size_of::<f32>())
                     .prefetch();
             }
-            for group in batch.as_chunks_mut().0 {
-                places.next().store_array(group);
-            }
-            for (frame, &place) in batch[..count].iter().enumerate() {
-                let start = (position >> 64) as usize;
-                if start > last_start {
-                    return debug_assert!(false, "a position lies outside the source");
-                }
-                let Aligned(terms) = &self.slices[(position as u64 >> (64 - SLICE_BITS)) as usize];
-                let place = f32x4::splat(simd, place);
-                let mut weights = [place; 2];
-                for (half, weights) in weights.iter_mut().enumerate() {
-                    let [constant, linear, square] = &terms[half];
-                    let mut slope = f32x4::load_array_ref(simd, linear);
+            for (places, first) in batch.iter().zip((done..).step_by(LANES)) {
+                let mut products = [[f32x8::splat(simd, 0.0); LANES]; N];
+                #[expect(clippy::needless_range_loop, reason = "it indexes several arrays")]
+                for lane in 0..LANES {
+                    // Only a lane past the end of `dests` can lie outside the source.
+                    let start = (places.starts[lane] as usize).min(last_start);
+                    let Aligned([constant, linear, square]) =
+                        &self.slices[places.slices[lane] as usize % (1 << SLICE_BITS)];
+                    let offset = f32x8::splat(simd, places.offsets[lane]);
+                    let mut slope = f32x8::load_array_ref(simd, linear);
                     if IS_PRECISE {
-                        slope = f32x4::load_array_ref(simd, square).mul_add(place, slope);
+                        slope = f32x8::load_array_ref(simd, square).mul_add(offset, slope);
                     }
-                    *weights = slope.mul_add(place, f32x4::load_array_ref(simd, constant));
+                    let weights = slope.mul_add(offset, f32x8::load_array_ref(simd, constant));
+                    for channel in 0..N {
+                        let samples = &sources[channel][start..start + TAPS];
+                        products[channel][lane] = weights * f32x8::from_slice(simd, samples);
+                    }
                 }
-                for (products, source) in products.iter_mut().zip(sources) {
-                    let (low, high) = source[start..start + TAPS].split_at(TAPS / 2);
-                    let low = weights[0] * f32x4::from_slice(simd, low);
-                    products[frame] = weights[1].mul_add(f32x4::from_slice(simd, high), low);
-                }
-                (position, step) = (position + step, step + 2 * walk.curve);
-            }
-            for (dest, products) in dests.iter_mut().zip(&products) {
-                let (groups, rest) = dest[done..][..count].as_chunks_mut();
-                let products = products.as_chunks().0;
-                for (group, products) in groups.iter_mut().zip(products) {
-                    totals(products).store_array(group);
-                }
-                if let (Some(products), 1..) = (products.get(groups.len()), rest.len()) {
-                    copy_lanes(&totals(products).to_array()[..rest.len()], rest);
+                for (dest, products) in dests.iter_mut().zip(&products) {
+                    let totals = totals(simd, products);
+                    match dest.get_mut(first..first + LANES) {
+                        Some(dest) => totals.store_slice(dest),
+                        None => {
+                            copy_lanes(
+                                &totals.to_array()[..frame_count - first],
+                                &mut dest[first..],
+                            );
+                        }
+                    }
                 }
             }
         }
     }
 }
 
-/// Where each position lies within its slice, from -2³¹ to 2³¹, four at a time.
-struct Places<S: Simd> {
-    fractions: u64x4<S>,
-    steps: u64x4<S>,
-    acceleration: u64,
+/// Where each of a vector of output frames lies.
+#[derive(Clone, Copy, Default)]
+struct Places {
+    /// The sample under the first tap, counted from that of the walk's first frame.
+    starts: [u32; LANES],
+    slices: [u32; LANES],
+    /// Within the slice, from -2³¹ to 2³¹.
+    offsets: [f32; LANES],
 }
 
-impl<S: Simd> Places<S> {
+/// Steps a vector of positions along a walk.
+///
+/// A fraction is exact, and wraps. The whole part is the nearest that a rough position allows, which
+/// holds for the few hundred frames of a call. So a position does not depend on where the call began.
+struct Positions<S: Simd> {
+    fractions: Fractions<S>,
+    steps: Fractions<S>,
+    acceleration: Option<Fractions<S>>,
+    rough: i32x8<S>,
+    rough_steps: i32x8<S>,
+    rough_acceleration: i32,
+}
+
+impl<S: Simd> Positions<S> {
+    const ROUGH_BITS: u32 = 21;
+
     #[inline(always)]
     fn new(simd: S, walk: Walk) -> Self {
-        let [position, step, curve] =
-            [walk.position, walk.step, walk.curve].map(|it| Wrapping((it as u64) << SLICE_BITS));
-        let at = |index| position + (step + curve * Wrapping(index)) * Wrapping(index);
+        let [start, step, curve] =
+            [walk.position, walk.step, walk.curve].map(|it| Wrapping(it as u64));
+        let at =
+            |index: usize| start + (step + curve * Wrapping(index as u64)) * Wrapping(index as u64);
+        // Half a frame more makes the shift in `next` round to the nearest.
+        let [rough, rough_step, rough_curve] =
+            [i128::from(start.0) + Walk::ONE / 2, walk.step, walk.curve]
+                .map(|it| (it >> (64 - Self::ROUGH_BITS)) as i32);
+        let indexes = i32x8::load_array(simd, array::from_fn(|it| it as i32));
         Self {
-            fractions: u64x4::load_array(simd, array::from_fn(|it| at(it as u64).0 ^ 1 << 63)),
-            steps: u64x4::load_array(
-                simd,
-                array::from_fn(|it| (at(it as u64 + 4) - at(it as u64)).0),
-            ),
-            acceleration: (curve << 5).0,
+            fractions: Fractions::new(simd, array::from_fn(|it| at(it).0)),
+            steps: Fractions::new(simd, array::from_fn(|it| (at(it + LANES) - at(it)).0)),
+            acceleration: (walk.curve != 0)
+                .then_some(Fractions::new(simd, [(curve << 7).0; LANES])),
+            rough: (indexes * rough_curve + rough_step) * indexes + rough,
+            rough_steps: (indexes * 16 + 64) * rough_curve + 8 * rough_step,
+            rough_acceleration: rough_curve << 7,
         }
     }
 
     #[inline(always)]
-    fn next(&mut self) -> f32x4<S> {
-        let (first, second) = self.fractions.bitcast::<i32x8<S>>().split();
-        (self.fractions, self.steps) =
-            (self.fractions + self.steps, self.steps + self.acceleration);
-        f32x4::float_from(first.unzip_high(second))
+    fn next(&mut self, places: &mut Places) {
+        let fractions = self.fractions.high;
+        let wholes = self.rough.bitcast::<u32x8<S>>() - (fractions >> (32 - Self::ROUGH_BITS));
+        (wholes >> Self::ROUGH_BITS).store_array(&mut places.starts);
+        (fractions >> (32 - SLICE_BITS)).store_array(&mut places.slices);
+        let offsets = ((fractions << SLICE_BITS) ^ (1_u32 << 31)).bitcast::<i32x8<S>>();
+        f32x8::float_from(offsets).store_array(&mut places.offsets);
+        self.fractions.add(self.steps);
+        self.rough += self.rough_steps;
+        if let Some(acceleration) = self.acceleration {
+            self.steps.add(acceleration);
+            self.rough_steps += self.rough_acceleration;
+        }
     }
 }
 
-/// The sum of each vector's lanes, added in the same order for all.
+/// Numbers of 64 bits in halves. As lanes of `u64`, the compiler takes them out of their vectors.
+#[derive(Clone, Copy)]
+struct Fractions<S: Simd> {
+    high: u32x8<S>,
+    low: u32x8<S>,
+}
+
+impl<S: Simd> Fractions<S> {
+    #[inline(always)]
+    fn new(simd: S, values: [u64; LANES]) -> Self {
+        Self {
+            high: u32x8::load_array(simd, values.map(|it| (it >> 32) as u32)),
+            low: u32x8::load_array(simd, values.map(|it| it as u32)),
+        }
+    }
+
+    #[inline(always)]
+    fn add(&mut self, other: Self) {
+        let low = self.low + other.low;
+        let high = self.high + other.high;
+        (self.high, self.low) = (low.simd_lt(other.low).select(high + 1, high), low);
+    }
+}
+
+/// The sum of each vector's lanes. These shuffles, unlike horizontal adds, are quick everywhere.
 #[inline(always)]
-fn totals<S: Simd>(&[a, b, c, d]: &[f32x4<S>; 4]) -> f32x4<S> {
-    let ((ac0, ac1), (bd0, bd1)) = (a.interleave(c), b.interleave(d));
-    let (low, high) = (ac0 + ac1).interleave(bd0 + bd1);
-    low + high
+fn totals<S: Simd>(simd: S, products: &[f32x8<S>; LANES]) -> f32x8<S> {
+    let &[a, b, c, d, e, f, g, h] = products;
+    let (a, c, e, g) = (zip(simd, a, b), zip(simd, c, d), zip(simd, e, f), zip(simd, g, h));
+    let ((a, b), (c, d)) = (fold(simd, a, c).split(), fold(simd, e, g).split());
+    (a + b).combine(c + d)
+}
+
+/// In each half, the sums of lanes that lie two apart: those of `a` and of `b` by turns.
+#[inline(always)]
+fn zip<S: Simd>(simd: S, a: f32x8<S>, b: f32x8<S>) -> f32x8<S> {
+    let (a, b) = (a.to_array(), b.to_array());
+    f32x8::load_array(simd, [a[0], b[0], a[1], b[1], a[4], b[4], a[5], b[5]])
+        + f32x8::load_array(simd, [a[2], b[2], a[3], b[3], a[6], b[6], a[7], b[7]])
+}
+
+/// The same sums, with those of `a` first.
+#[inline(always)]
+fn fold<S: Simd>(simd: S, a: f32x8<S>, b: f32x8<S>) -> f32x8<S> {
+    let (a, b) = (a.to_array(), b.to_array());
+    f32x8::load_array(simd, [a[0], a[1], b[2], b[3], a[4], a[5], b[6], b[7]])
+        + f32x8::load_array(simd, [a[2], a[3], b[0], b[1], a[6], a[7], b[4], b[5]])
 }
