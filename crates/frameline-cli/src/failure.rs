@@ -115,6 +115,9 @@ fn option_name(setting: Setting) -> &'static str {
         Setting::Limit => "--limit",
         Setting::Block => "--block",
         Setting::Normalize => "--normalize",
+        Setting::Tempo => "--tempo",
+        Setting::Pitch => "--pitch",
+        Setting::Crossfade => "--crossfade",
         _ => "an option",
     }
 }

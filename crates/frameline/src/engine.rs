@@ -30,7 +30,7 @@ mod receiver;
 mod renderer;
 mod root;
 mod sound;
-mod stretch;
+pub(crate) mod stretch;
 mod voice;
 
 use std::fmt;

@@ -27,6 +27,7 @@
 mod arrangement;
 mod audio;
 mod clip;
+mod crossfade;
 mod effects;
 mod error;
 mod gaps;

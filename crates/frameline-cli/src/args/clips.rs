@@ -45,6 +45,8 @@ impl Args for ClipArgs {
                 .num_args(0)
                 .default_missing_value("true")
                 .value_parser(value_parser!(bool)),
+            valued("crossfade", "TIME", "Overlap the previous clip by TIME, fading at equal power")
+                .value_parser(values::length),
             valued("gain", "DB", "Gain; inputs are summed, never scaled by their number")
                 .value_parser(values::decibels),
             valued("pan", "P", "From -1 (left) to 1 (right)").value_parser(values::pan),
@@ -57,6 +59,13 @@ impl Args for ClipArgs {
                 .value_parser(values::length),
             valued("speed", "X", "Speed and pitch together; negative plays backwards")
                 .value_parser(values::speed),
+            valued("tempo", "X", "Tempo from 0.25 to 4, with the pitch kept")
+                .value_parser(values::speed),
+            valued("pitch", "SEMITONES", "Pitch within ±24, with the tempo kept")
+                .value_parser(values::semitones),
+            valued("stretch", "MODE", "What --tempo and --pitch are tuned for [default: music]")
+                .value_parser(values::stretch_mode())
+                .ignore_case(true),
             valued("loop", "N", "Play N times in all, with no seam")
                 .value_parser(values::count::<u64>),
             valued("highpass", "HZ", "Second-order Butterworth high-pass")
@@ -78,14 +87,16 @@ impl Args for ClipArgs {
 impl FromArgMatches for ClipArgs {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
         let files = Files { matches, places: occurrences(matches, FILE).collect() };
-        let (at, after) = (files.values::<Time>("at")?, files.values::<bool>("after")?);
-        if let Some(both) = (0..at.len()).find(|&file| at[file].is_some() && after[file].is_some())
-        {
-            return Err(files.conflict(both, "both --at and --after"));
+        for [one, other] in [["at", "after"], ["at", "crossfade"]] {
+            let (ones, others) = (files.given(one), files.given(other));
+            if let Some(&both) = ones.iter().find(|file| others.binary_search(file).is_ok()) {
+                return Err(files.conflict(both, &format!("both --{one} and --{other}")));
+            }
         }
         let clips = files.places.iter().map(|(_, path)| Clip::new(audio_at(path))).collect();
         let clips = files.apply(clips, "at", |clip, time: Time| clip.at(time))?;
         let clips = files.apply(clips, "after", |clip, _: bool| clip.after_previous())?;
+        let clips = files.apply(clips, "crossfade", |clip, time: Time| clip.crossfade(time))?;
         let clips = files.apply(clips, "gain", Clip::gain)?;
         let clips = files.apply(clips, "pan", Clip::pan)?;
         let clips = files.apply(clips, "fade-in", |clip, time: Time| clip.fade_in(time))?;
@@ -93,6 +104,9 @@ impl FromArgMatches for ClipArgs {
         let clips = files.apply(clips, "from", |clip, time: Time| clip.play_from(time))?;
         let clips = files.apply(clips, "to", |clip, time: Time| clip.play_to(time))?;
         let clips = files.apply(clips, "speed", |clip, speed: Rational| clip.speed(speed))?;
+        let clips = files.apply(clips, "tempo", |clip, tempo: Rational| clip.tempo(tempo))?;
+        let clips = files.apply(clips, "pitch", Clip::pitch)?;
+        let clips = files.apply(clips, "stretch", Clip::stretch_mode)?;
         let clips = files.apply(clips, "loop", Clip::loops)?;
         let clips = files.apply(clips, "highpass", Clip::high_pass)?;
         let clips = files.apply(clips, "lowpass", Clip::low_pass)?;
@@ -121,6 +135,19 @@ struct Files<'a> {
 }
 
 impl Files<'_> {
+    /// The files that the option `name` stands before, in order.
+    fn given(&self, name: &str) -> Vec<usize> {
+        let places = self.matches.indices_of(name).into_iter().flatten();
+        places
+            .map(|place| self.file_after(place))
+            .filter(|&file| file < self.places.len())
+            .collect()
+    }
+
+    fn file_after(&self, place: usize) -> usize {
+        self.places.partition_point(|&(file_place, _)| file_place < place)
+    }
+
     /// The value that the option `name` has for each file.
     fn values<T: Clone + Send + Sync + 'static>(
         &self,
@@ -128,7 +155,7 @@ impl Files<'_> {
     ) -> Result<Vec<Option<T>>, clap::Error> {
         let mut values = vec![None; self.places.len()];
         for (place, value) in occurrences::<T>(self.matches, name) {
-            let file = self.places.partition_point(|&(file_place, _)| file_place < place);
+            let file = self.file_after(place);
             let Some(slot) = values.get_mut(file) else {
                 let message = format!("--{name} has no file after it: put it before its file\n");
                 return Err(clap::Error::raw(ErrorKind::MissingRequiredArgument, message));

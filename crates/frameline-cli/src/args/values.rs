@@ -5,6 +5,7 @@ use std::str::FromStr;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use frameline::io_file::FileType;
 use frameline::mixdown::Time;
+use frameline::stages::time_stretch::StretchMode;
 use frameline::{ChannelLayout, Decibels, Format, Quality, Rational, SampleEncoding, TimelineRate};
 
 const QUALITIES: [(&str, Quality); 3] =
@@ -24,6 +25,10 @@ pub(crate) fn quality() -> impl TypedValueParser<Value = Quality> {
 
 pub(crate) fn encoding() -> impl TypedValueParser<Value = SampleEncoding> {
     one_of(ENCODINGS)
+}
+
+pub(crate) fn stretch_mode() -> impl TypedValueParser<Value = StretchMode> {
+    one_of([("music", StretchMode::Music), ("speech", StretchMode::Speech)])
 }
 
 pub(crate) fn file_type() -> impl TypedValueParser<Value = FileType> {
@@ -83,6 +88,13 @@ pub(crate) fn speed(text: &str) -> Result<Rational, &'static str> {
         None => number(text, "x"),
     };
     speed.ok_or("expected a factor such as 1.5, -1 or 1000/1001")
+}
+
+/// `-3`, `+7` or `0.5st`.
+pub(crate) fn semitones(text: &str) -> Result<f64, &'static str> {
+    number::<f64>(text, "st")
+        .filter(|it| !it.is_nan())
+        .ok_or("expected semitones such as -3 or 0.5")
 }
 
 /// `80`, `80Hz`, `4.5k` or `4.5kHz`.

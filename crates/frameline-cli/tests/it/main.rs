@@ -16,3 +16,4 @@ mod pipes;
 mod plot;
 mod real_input;
 mod support;
+mod tempo;

@@ -8,10 +8,10 @@ use timeline_core::Seconds;
 use super::{EngineError, Sound, Voice};
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Stretch {
-    pub(super) mode: StretchMode,
-    pub(super) tempo: f64,
-    pub(super) pitch: f64,
+pub(crate) struct Stretch {
+    pub(crate) mode: StretchMode,
+    pub(crate) tempo: f64,
+    pub(crate) pitch: f64,
 }
 
 impl Default for Stretch {
@@ -20,7 +20,7 @@ impl Default for Stretch {
     }
 }
 
-pub(super) fn apply(
+pub(crate) fn apply(
     stretch: Option<Stretch>,
     stream: ReadableStream,
 ) -> Result<(ReadableStream, Option<StretchHandle>), LimitError> {

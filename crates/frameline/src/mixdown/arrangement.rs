@@ -70,7 +70,8 @@ impl Arrangement {
         let mut clips: Vec<Placement> = Vec::with_capacity(probed.len());
         for mut clip in probed {
             clip.response.iter_mut().chain([&mut clip.input]).for_each(|it| it.default_to(format));
-            clips.push(Placement::new(clip, clips.last(), format, quality)?);
+            let placement = Placement::new(clip, clips.last_mut(), format, quality)?;
+            clips.push(placement);
         }
         Ok(Self {
             encoding: encoding.or(deepest).unwrap_or(SampleEncoding::F32),

@@ -1,6 +1,7 @@
 use std::path::PathBuf;
 
 use stages::mixer::Speed;
+use stages::time_stretch::StretchMode;
 use stream_core::{Decibels, LimitError};
 use timeline_core::Rational;
 
@@ -9,7 +10,7 @@ use super::{Audio, Setting, SettingError, Time};
 
 /// Some audio, and where and how it is played.
 ///
-/// The audio is cut to its part, reversed, looped, faded, filtered, convolved and then placed in
+/// The audio is cut to its part, reversed, looped, faded, stretched, filtered, convolved and then placed in
 /// the mix. Times and frequencies are those heard in the output, whatever the audio's rate and
 /// speed. Only the ends of the part are times in the audio itself.
 ///
@@ -20,6 +21,8 @@ pub struct Clip {
     pub(super) audio: Audio,
     /// `None` follows the previous clip.
     pub(super) start: Option<Time>,
+    /// By how much it then overlaps that one.
+    pub(super) crossfade: Time,
     pub(super) gain: Decibels,
     pub(super) pan: f32,
     pub(super) fade_in: Time,
@@ -27,6 +30,9 @@ pub struct Clip {
     pub(super) from: Time,
     pub(super) to: Option<Time>,
     pub(super) speed: Rational,
+    pub(super) tempo: Rational,
+    pub(super) pitch: f64,
+    pub(super) stretch_mode: StretchMode,
     pub(super) loop_count: u64,
     pub(super) highpass: Option<f64>,
     pub(super) lowpass: Option<f64>,
@@ -39,6 +45,7 @@ impl Clip {
         Self {
             audio,
             start: Some(Time::ZERO),
+            crossfade: Time::ZERO,
             gain: Decibels::UNITY,
             pan: 0.0,
             fade_in: Time::ZERO,
@@ -46,6 +53,9 @@ impl Clip {
             from: Time::ZERO,
             to: None,
             speed: 1.into(),
+            tempo: 1.into(),
+            pitch: 0.0,
+            stretch_mode: StretchMode::default(),
             loop_count: 1,
             highpass: None,
             lowpass: None,
@@ -60,12 +70,18 @@ impl Clip {
 
     /// Starts at `time`, between samples if need be. What lies before 0 is cut.
     pub fn at(self, time: impl Into<Time>) -> Self {
-        Self { start: Some(time.into()), ..self }
+        Self { start: Some(time.into()), crossfade: Time::ZERO, ..self }
     }
 
     /// Starts exactly where the previous clip ends, or at 0 if there is none.
     pub fn after_previous(self) -> Self {
-        Self { start: None, ..self }
+        self.crossfade(Time::ZERO)
+    }
+
+    /// Starts `length` before the previous clip ends. Over that time it fades in and that one fades
+    /// out, at equal power. Both must be at least so long.
+    pub fn crossfade(self, length: impl Into<Time>) -> Self {
+        Self { start: None, crossfade: length.into(), ..self }
     }
 
     /// Sets the gain, of up to +60 dB.
@@ -105,6 +121,23 @@ impl Clip {
         Self { speed: speed.into(), ..self }
     }
 
+    /// Changes the tempo by a factor from 0.25 to 4, and keeps the pitch.
+    #[doc(alias = "time_stretch")]
+    pub fn tempo(self, tempo: impl Into<Rational>) -> Self {
+        Self { tempo: tempo.into(), ..self }
+    }
+
+    /// Shifts the pitch by up to 24 semitones each way, and keeps the tempo.
+    #[doc(alias = "pitch_shift")]
+    pub fn pitch(self, semitones: f64) -> Self {
+        Self { pitch: semitones, ..self }
+    }
+
+    /// Says whether tempo and pitch are changed as for music, which is the default, or for speech.
+    pub fn stretch_mode(self, stretch_mode: StretchMode) -> Self {
+        Self { stretch_mode, ..self }
+    }
+
     /// Plays the part `count` times in all, with no seam.
     pub fn loops(self, count: u64) -> Self {
         Self { loop_count: count, ..self }
@@ -132,7 +165,7 @@ impl Clip {
     /// Whether it plays all its audio from start to end, with no need to know the length.
     pub(super) fn plays_straight_through(&self) -> bool {
         let is_zero = |time: Time| time.to_frames(1) == Rational::ZERO;
-        [self.fade_in, self.fade_out, self.from].into_iter().all(is_zero)
+        [self.fade_in, self.fade_out, self.crossfade, self.from].into_iter().all(is_zero)
             && self.to.is_none()
             && self.speed > Rational::ZERO
             && self.loop_count == 1
@@ -148,12 +181,15 @@ impl Clip {
         check(Setting::Pan, "pan", as_typed(self.pan), -1.0..=1.0, "")?;
         Speed::from(self.speed).validate().map_err(|error| (Setting::Speed, error.into()))?;
         check(Setting::Loops, "loop count", self.loop_count as f64, 1.0..=f64::INFINITY, "")?;
+        check(Setting::Tempo, "tempo", self.tempo.to_f64(), 0.25..=4.0, "")?;
+        check(Setting::Pitch, "pitch shift", self.pitch, -24.0..=24.0, " semitones")?;
         if self.speed == Rational::ZERO {
             return Err((Setting::Speed, SettingError::ZeroSpeed));
         }
         for (setting, time) in [
             (Setting::FadeIn, self.fade_in),
             (Setting::FadeOut, self.fade_out),
+            (Setting::Crossfade, self.crossfade),
             (Setting::PlayFrom, self.from),
             (Setting::PlayTo, self.to.unwrap_or(Time::ZERO)),
         ] {

@@ -1,4 +1,4 @@
-//! A clip's filters and convolution.
+//! A clip's time-stretch, filters and convolution.
 //!
 //! They run on the audio's own frames, before the mixer changes their speed and rate. So each
 //! frequency and each impulse response is first converted to the rate at which those frames pass.
@@ -13,6 +13,7 @@ use timeline_core::{Rounding, Seconds, TimelineRate};
 use super::input::Input;
 use super::{Clip, MixdownError, Setting, SettingError};
 use crate::engine::sequence::{RING_FRAME_COUNT, duration_of};
+use crate::engine::stretch::Stretch;
 use crate::{Engine, EngineError, Sound, Speed, engine};
 
 /// In cycles of its frequency, how long a Butterworth section takes to decay by 160 dB:
@@ -24,6 +25,7 @@ const CONVOLVER_BLOCK_FRAME_COUNT: usize = 1_024;
 pub(super) struct Effects {
     /// The format of the output.
     pub(super) format: Format,
+    pub(super) stretch: Option<Stretch>,
     /// In Hz at the audio's own rate.
     highpass: Option<f64>,
     lowpass: Option<f64>,
@@ -79,6 +81,11 @@ impl Effects {
         let widened = layout.filter(|layout| layout.channel_count() > format.channel_count());
         Ok(Self {
             format: widened.map_or(format, |layout| format.with_layout(layout)),
+            stretch: (clip.tempo != 1.into() || clip.pitch != 0.0).then_some(Stretch {
+                mode: clip.stretch_mode,
+                tempo: clip.tempo.to_f64(),
+                pitch: clip.pitch,
+            }),
             highpass: clip.highpass.map(|hz| convert(Setting::HighPass, hz)).transpose()?,
             lowpass: lowpass.map(|hz| convert(Setting::LowPass, hz)).transpose()?,
             memory: Seconds::from_millis(filter_millis)
@@ -88,7 +95,9 @@ impl Effects {
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.highpass.is_none() && self.lowpass.is_none() && self.response.is_none()
+        self.stretch.is_none()
+            && self.highpass.or(self.lowpass).is_none()
+            && self.response.is_none()
     }
 
     /// How much longer the clip becomes.

@@ -90,6 +90,9 @@ pub enum Setting {
     Limit,
     Block,
     Normalize,
+    Tempo,
+    Pitch,
+    Crossfade,
 }
 
 /// What is wrong with a [`Setting`].
@@ -144,6 +147,17 @@ pub enum SettingError {
     /// The mix cannot be normalised, since it is silent or too short.
     #[error("the mix has no loudness to measure: that takes 400 ms above -70 LUFS")]
     NoLoudness,
+    /// A crossfade is longer than one of its two clips. Before the first clip there is nothing.
+    #[error(
+        "{length:.3} is too long: the shorter of this clip and the one before it lasts {longest:.3}"
+    )]
+    #[non_exhaustive]
+    CrossfadeTooLong {
+        /// The length of the crossfade.
+        length: Seconds,
+        /// The most that fits.
+        longest: Seconds,
+    },
 }
 
 /// Through text, so that an error shows 1.1 as typed and not as its nearest `f32`.

@@ -65,14 +65,15 @@ pub(super) fn after_mixing(
     });
     omit_if(is_cut, "loops that reach outside the audio");
 
-    *root_note = root_note.map(|note| note + 12.0 * speed.to_f64().abs().log2());
+    *root_note =
+        root_note.map(|note| note + clip.settings.pitch + 12.0 * speed.to_f64().abs().log2());
     omit_if(
-        time_reference.take_if(|_| speed != 1.into()).is_some(),
+        time_reference.take_if(|_| [speed, clip.settings.tempo] != [1.into(); 2]).is_some(),
         "the time code, at another speed",
     );
     if let Some(frame) = time_reference {
-        let time =
-            duration_of(frame.saturating_add(clip.part.start), clip.frames_per_second) - clip.start;
+        let time = duration_of(frame.saturating_add(clip.part.start), clip.own_frames_per_second)
+            - clip.start;
         let (moved, day) =
             (nearest_frame(time, output), SECONDS_PER_DAY * i64::from(output.rate()));
         *frame = if moved < 0 { moved.rem_euclid(day) } else { moved }.unsigned_abs();
@@ -97,7 +98,7 @@ fn moved(frames: Range<u64>, clip: &Placement, output: Format) -> Option<Range<u
     };
     let [start, end] = offsets.map(|offset| {
         u64::try_from(nearest_frame(
-            clip.start + duration_of(offset, clip.frames_per_second),
+            clip.start + duration_of(offset, clip.own_frames_per_second),
             output,
         ))
     });

@@ -9,13 +9,14 @@ use stages::resampler::Quality;
 use stream_core::{Format, SampleEncoding, StreamError};
 use timeline_core::{Fixed, Seconds, TimelineRate};
 
+use super::crossfade::Crossfades;
 use super::effects::Effects;
 use super::input::Input;
 use super::plot::Taps;
 use super::{Clip, Mixdown, MixdownError, Setting, SettingError, Time};
 use crate::Sound;
-use crate::engine::Deferred;
 use crate::engine::sequence::{duration_of, ring_time};
+use crate::engine::{Deferred, stretch};
 
 /// The clip's *stream* is its audio after the effects, still at the audio's own rate. The mixer
 /// applies the speed, the gain and the pan.
@@ -27,7 +28,10 @@ pub(super) struct Placement {
     pub(super) start: Seconds,
     /// How many frames of the stream pass in a second of the output.
     pub(super) frames_per_second: TimelineRate,
+    /// The same for the audio, before its tempo is changed.
+    pub(super) own_frames_per_second: TimelineRate,
     pub(super) effects: Effects,
+    crossfades: Crossfades,
     pub(super) input: Input,
     pub(super) part: Range<u64>,
     fades: [Fixed; 2],
@@ -44,7 +48,7 @@ pub(super) struct ProbedClip {
 impl Placement {
     pub(super) fn new(
         ProbedClip { settings, input, response }: ProbedClip,
-        previous: Option<&Self>,
+        previous: Option<&mut Self>,
         output: Format,
         quality: Quality,
     ) -> Result<Self, MixdownError> {
@@ -53,18 +57,23 @@ impl Placement {
         let speed = Speed::from(settings.speed).magnitude().saturating_mul(input.natural_speed);
         let frames_per_second =
             speed.saturating_mul(TimelineRate::whole(input.format.rate().into()));
+        let own_frames_per_second =
+            frames_per_second.saturating_mul(Speed::from(settings.tempo).magnitude());
+        let overlap = settings.crossfade.to_seconds(output.rate());
         let start = match settings.start {
             Some(time) => time.to_seconds(output.rate()),
-            None => previous.and_then(Self::end).unwrap_or(Seconds::ZERO),
+            None => previous.as_deref().and_then(Self::end).unwrap_or(Seconds::ZERO) - overlap,
         };
         let effects = Effects::new(&settings, input.format, frames_per_second, response, output);
         let effects = effects.map_err(invalid)?;
         let frames_in =
-            |time: Time| time.to_seconds(output.rate()).as_rational() * frames_per_second;
-        let placement = Self {
-            index: previous.map_or(0, |previous| previous.index + 1),
+            |time: Time| time.to_seconds(output.rate()).as_rational() * own_frames_per_second;
+        let mut placement = Self {
+            index: previous.as_ref().map_or(0, |previous| previous.index + 1),
             start,
             frames_per_second,
+            own_frames_per_second,
+            crossfades: Crossfades::default(),
             fades: [settings.fade_in, settings.fade_out]
                 .map(|time| Fixed::ceil_of(frames_in(time))),
             effects,
@@ -74,7 +83,28 @@ impl Placement {
             settings,
         };
         placement.check_reach()?;
+        if overlap > Seconds::ZERO {
+            placement.overlap(previous, overlap, output)?;
+        }
         Ok(placement)
+    }
+
+    fn overlap(
+        &mut self,
+        previous: Option<&mut Self>,
+        length: Seconds,
+        output: Format,
+    ) -> Result<(), MixdownError> {
+        let length_of = |clip: &Self| clip.end().unwrap_or(clip.start) - clip.start;
+        let longest = previous.as_deref().map_or(Seconds::ZERO, length_of).min(length_of(self));
+        let Some(previous) = previous.filter(|_| length <= longest) else {
+            let cause = SettingError::CrossfadeTooLong { length, longest };
+            return Err(MixdownError::of_clip(&self.settings.audio, (Setting::Crossfade, cause)));
+        };
+        let [start, end] =
+            [self.start, self.start + length].map(|it| it.to_frames(output.rate()).to_f64());
+        (previous.crossfades.fall, self.crossfades.rise) = (Some(start..end), Some(start..end));
+        Ok(())
     }
 
     /// The format of the stream.
@@ -87,7 +117,7 @@ impl Placement {
         let part_length = self.part.end.min(self.input.frame_count()?) - self.part.start;
         let frame_count = part_length.saturating_mul(self.settings.loop_count);
         let growth = if frame_count > 0 { self.effects.growth() } else { Seconds::ZERO };
-        Some(self.start + duration_of(frame_count, self.frames_per_second) + growth)
+        Some(self.start + duration_of(frame_count, self.own_frames_per_second) + growth)
     }
 
     pub(super) fn check_reach(&self) -> Result<(), MixdownError> {
@@ -135,6 +165,7 @@ impl Placement {
             && (self.settings.pan == 0.0 || output.channel_count() == 1)
             && self.fades == [Fixed::ZERO; 2]
             && self.effects.is_empty()
+            && self.crossfades.is_empty()
     }
 
     /// The clip as the engine plays it.
@@ -145,6 +176,7 @@ impl Placement {
             .map(|frame| Seconds::from_frames(frame.min(i64::MAX as u64) as i64, rate));
         let (effects, tap) = (self.effects.clone(), taps.map(|taps| taps.for_clip(self)));
         let apply = Box::new(move |stream| {
+            let (stream, _) = stretch::apply(effects.stretch, stream)?;
             let stream = effects.build(rate).map_err(StreamError::external)?.apply(stream)?;
             Ok(tap.into_iter().fold(stream, |stream, tap| tap(stream)))
         });
@@ -152,6 +184,8 @@ impl Placement {
             Deferred { layout: self.format().layout(), memory: self.effects.memory, apply };
         let sound = self.input.sound().region(from..to).loops(Loops::Times(loop_count));
         let sound = sound.shaped(self.fades, effects).speed(speed).quality(self.quality);
+        let crossfades = Some(self.crossfades.clone()).filter(|it| !it.is_empty());
+        let sound = crossfades.into_iter().fold(sound, Sound::voice_effect);
         sound.gain(gain).pan(pan).start_at(self.origin())
     }
 }

@@ -181,7 +181,8 @@ impl Span {
             start,
             end: start + duration_of(frame_count, frames_per_second),
             frames_per_second,
-            grid: (is_resampled && !sound.needs_own_resampler).then_some(grid),
+            grid: (is_resampled && !sound.needs_own_resampler && sound.stretch.is_none())
+                .then_some(grid),
         })
     }
 }
