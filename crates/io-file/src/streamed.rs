@@ -211,6 +211,16 @@ impl SampleResource for StreamedResource {
         }
     }
 
+    fn release(&self, start_frame: u64, priority: u32) {
+        if let Mode::Live(live) = &self.0.mode {
+            live.file().requests.demote(start_frame, priority);
+        }
+    }
+
+    fn take_failure(&self) -> Option<Box<dyn std::error::Error + Send + Sync>> {
+        Some(self.take_error()?.into())
+    }
+
     fn notify_playhead_behavior(&self, behavior: PlayheadBehavior) {
         match &self.0.mode {
             Mode::Live(live) => live.request_if(live.file().requests.steer(behavior)),

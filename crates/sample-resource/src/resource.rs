@@ -74,6 +74,19 @@ pub trait SampleResource {
         let _ = (start_frame, priority);
     }
 
+    /// Says that a block which was [cached](Self::cache) at `priority` is no longer needed by the
+    /// caller, and may be the first to go. Whoever else needs it asks again from time to time.
+    fn release(&self, start_frame: u64, priority: u32) {
+        let _ = (start_frame, priority);
+    }
+
+    /// Why frames could not be given, if that was a failure and has not been taken yet. Alone among
+    /// these methods, it is never called on a real-time thread.
+    #[cfg(feature = "alloc")]
+    fn take_failure(&self) -> Option<alloc::boxed::Box<dyn core::error::Error + Send + Sync>> {
+        None
+    }
+
     /// Tells the resource how far, and which way, to read ahead (rule X7).
     fn notify_playhead_behavior(&self, behavior: PlayheadBehavior) {
         let _ = behavior;
@@ -117,6 +130,17 @@ macro_rules! forward_through {
 
             fn cache(&self, start_frame: u64, priority: u32) {
                 R::cache(self, start_frame, priority);
+            }
+
+            fn release(&self, start_frame: u64, priority: u32) {
+                R::release(self, start_frame, priority);
+            }
+
+            #[cfg(feature = "alloc")]
+            fn take_failure(
+                &self,
+            ) -> Option<alloc::boxed::Box<dyn core::error::Error + Send + Sync>> {
+                R::take_failure(self)
             }
 
             fn notify_playhead_behavior(&self, behavior: PlayheadBehavior) {

@@ -31,6 +31,9 @@ pub(crate) use self::resource::Planar;
 pub use self::resource::SharedResource;
 pub use self::settings::{Loops, PlayerSettings};
 
+/// A player asks for its loop's pin again every 16,384 frames.
+const PIN_RENEWAL_BITS: u32 = 14;
+
 /// A producer that plays resources, from memory or from a disk.
 ///
 /// It lays its *play order* on frames 0, 1, 2 and so on, at the resource's own rate, and can serve
@@ -166,6 +169,14 @@ impl Player {
         Pinner::new(self.play_order.clone())
     }
 
+    /// Why one of its resources, queued ones included, could not give its frames. What cannot be read
+    /// is a cache miss, and the player goes on. This is not for an audio thread.
+    pub fn take_error(&self) -> Option<StreamError> {
+        let mut parts = (0..).map_while(|index| self.play_order.part(index));
+        let queued = self.queue.as_ref().and_then(QueueReceiver::take_error);
+        queued.or_else(|| parts.find_map(Part::take_error))
+    }
+
     /// Lends `run` straight from its resource, unless it needs work or is too short to be worth a
     /// packet of its own.
     fn lend(&mut self, frame: i64, run: &Run, wanted: usize) -> Option<usize> {
@@ -221,7 +232,9 @@ impl PipelineStage for Player {
                 }
             }
         };
-        if self.current_part != run.part {
+        // Another player of the resource may have released the pin of their loop.
+        let renews_pins = !self.all_planar && frame >> PIN_RENEWAL_BITS != end >> PIN_RENEWAL_BITS;
+        if self.current_part != run.part || renews_pins {
             self.current_part = run.part;
             self.play_order.announce(run.part, self.behavior);
         }
@@ -320,6 +333,12 @@ impl PipelineStage for Player {
             true => Some(Fixed::ONE),
             false => self.frame_count().map(|count| Fixed::from_frames(count as i64)),
         }
+    }
+}
+
+impl Drop for Player {
+    fn drop(&mut self) {
+        self.play_order.release_loop();
     }
 }
 

@@ -38,7 +38,7 @@ const START_TIMEOUT: Duration = Duration::from_secs(5);
 /// ```
 #[derive(Clone, Debug)]
 pub struct AudioFile {
-    resource: SharedResource,
+    pub(super) resource: SharedResource,
     info: FileInfo,
     metadata: Arc<Metadata>,
     storage: Storage,
@@ -190,7 +190,9 @@ impl TryFrom<FileReader> for AudioFile {
 }
 
 impl From<AudioFile> for SharedResource {
+    /// The errors of a streamed file go to whatever plays this, and to the file's clones too.
     fn from(file: AudioFile) -> Self {
-        file.resource
+        let own = file.streamed().map(|it| Self::new(it.for_one_player()));
+        own.map_or(file.resource, |own| own.with_layout(file.info.format().layout()))
     }
 }

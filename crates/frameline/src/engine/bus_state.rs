@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use stages::mixer::{
     Change, MixerError, MixerRemote, SourceHandle, SourceOptions, SourceState, VoiceEffects, When,
 };
+use stages::player::Player;
 use stream_core::{ReadableStream, StreamError};
 use timeline_core::Seconds;
 
@@ -177,7 +178,9 @@ impl BusState {
             let Some(mut finished) = sources.remote.take_finished() else { return };
             let entry = sources.entries.remove(&finished.handle.id());
             if let Some((ending, resources, _)) = &entry {
-                let error = finished.error.take().or_else(|| resources.take_error()).map(Arc::new);
+                let error = finished.error.take().or_else(|| resources.take_error());
+                let error =
+                    error.or_else(|| finished.source.stage::<Player>()?.take_error()).map(Arc::new);
                 ending.get_or_init(|| Ending { time: finished.end_time, error });
             }
             drop(sources);

@@ -110,6 +110,15 @@ impl Requests {
         self.spare_pin.swap(place.into(), Relaxed) != u64::from(place)
     }
 
+    /// Gives the pin at `frame` the lowest priority, if it has `priority`.
+    pub(super) fn demote(&self, frame: u64, priority: u32) {
+        let Ok(place) = u32::try_from(frame / self.block_frame_count + 1) else { return };
+        let held = u64::from(priority) << 32 | u64::from(place);
+        for pin in &self.pins {
+            _ = pin.value.compare_exchange(held, place.into(), Relaxed, Relaxed);
+        }
+    }
+
     pub(super) fn steer(&self, behavior: PlayheadBehavior) -> bool {
         let pace = (behavior.playback_speed.abs().min(MAX_SPEED).ceil() as u64).max(1);
         let backwards = behavior.is_playing_backwards;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use stream_core::{Format, LimitError};
+use stream_core::{Format, LimitError, StreamError};
 
 use super::{Loops, PlayerError, PlayerSettings, SharedResource};
 
@@ -116,6 +116,10 @@ impl Part {
     pub(super) fn lap_entry(&self, backwards: bool) -> Option<u64> {
         let last = self.lap.checked_sub(1).filter(|_| self.lap_count > 1)?;
         Some(self.resource_frame(self.intro + if backwards { last } else { 0 }))
+    }
+
+    pub(super) fn take_error(&self) -> Option<StreamError> {
+        self.resource.as_filled()?.take_failure().map(StreamError::External)
     }
 
     fn resource_frame(&self, in_region: u64) -> u64 {

@@ -4,6 +4,7 @@ use sample_resource::PlayheadBehavior;
 
 use super::part::Part;
 use super::play_order::{Place, PlayOrder};
+use super::resource::Filled;
 
 /// A start or a seek is needed once, so it gives way to any place that the user has pinned.
 const ONE_JUMP_PRIORITY: u32 = 0;
@@ -55,6 +56,17 @@ impl PlayOrder {
         }
     }
 
+    /// Lets go of every pin that a loop can have taken, at any speed and in either direction.
+    pub(super) fn release_loop(&self) {
+        let Some(part) = self.part(0) else { return };
+        for is_playing_backwards in [false, true] {
+            let behavior = PlayheadBehavior { playback_speed: f64::INFINITY, is_playing_backwards };
+            if let Some(frame) = part.lap_entry(is_playing_backwards) {
+                part.for_blocks(frame, behavior, |it, first| it.release(first, LOOP_PRIORITY));
+            }
+        }
+    }
+
     fn pin(&self, frame: i64, priority: u32, behavior: PlayheadBehavior) {
         if let Place::Audio(run) = self.locate(frame, false)
             && let Some(part) = self.part(run.part)
@@ -86,6 +98,10 @@ impl Part {
 
     /// Pins what the playhead will cover just after it has jumped to the resource's `frame`.
     fn pin(&self, frame: u64, priority: u32, behavior: PlayheadBehavior) {
+        self.for_blocks(frame, behavior, |resource, first| resource.cache(first, priority));
+    }
+
+    fn for_blocks(&self, frame: u64, behavior: PlayheadBehavior, each: impl Fn(&Filled, u64)) {
         let Some(resource) = self.resource.as_filled() else { return };
         let Some(cache) = resource.cache_info() else { return };
         let block = cache.cache_block_len as u64;
@@ -98,7 +114,7 @@ impl Part {
             false => frame.saturating_sub(margin),
         };
         for index in 0..block_count {
-            resource.cache(first.saturating_add(block.saturating_mul(index)), priority);
+            each(resource, first.saturating_add(block.saturating_mul(index)));
         }
     }
 }

@@ -1,11 +1,12 @@
 //! Adds resources to a player while it plays.
 
-use std::sync::Arc;
+use std::collections::VecDeque;
 use std::sync::atomic::{AtomicUsize, Ordering, fence};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rtrb::{Consumer, Producer, RingBuffer};
 use sample_resource::PlayheadBehavior;
-use stream_core::{Format, LimitError};
+use stream_core::{Format, LimitError, StreamError};
 
 use super::part::Part;
 use super::play_order::PlayOrder;
@@ -26,7 +27,7 @@ pub struct PlayerQueue {
     parts: Producer<Part>,
     retired: Consumer<Part>,
     pushed_count: usize,
-    finished_count: Arc<AtomicUsize>,
+    shared: Arc<Shared>,
 }
 
 /// The player's end of a [`PlayerQueue`].
@@ -34,7 +35,27 @@ pub(super) struct QueueReceiver {
     parts: Consumer<Part>,
     retired: Producer<Part>,
     received_count: usize,
-    finished_count: Arc<AtomicUsize>,
+    shared: Arc<Shared>,
+}
+
+#[derive(Debug, Default)]
+struct Shared {
+    finished_count: AtomicUsize,
+    /// The audio thread never looks here.
+    failures: Mutex<Failures>,
+}
+
+#[derive(Debug, Default)]
+struct Failures {
+    first: Option<StreamError>,
+    /// The resources that have not come back, and so may yet fail.
+    watched: VecDeque<Part>,
+}
+
+impl Shared {
+    fn failures(&self) -> MutexGuard<'_, Failures> {
+        self.failures.lock().unwrap_or_else(PoisonError::into_inner)
+    }
 }
 
 pub(super) fn open(
@@ -47,14 +68,15 @@ pub(super) fn open(
     let (send, receive) = RingBuffer::new(capacity);
     // Each push empties this ring, and each part that is pushed retires at most one.
     let (retire, retired) = RingBuffer::new(capacity + 1);
-    let finished_count = Arc::new(AtomicUsize::new(0));
+    let shared = Arc::<Shared>::default();
+    shared.failures().watched.extend((0..).map_while(|index| play_order.part(index)).cloned());
     let receiver = QueueReceiver {
         parts: receive,
         retired: retire,
         received_count: 0,
-        finished_count: Arc::clone(&finished_count),
+        shared: Arc::clone(&shared),
     };
-    Ok((PlayerQueue { format, parts: send, retired, pushed_count: 0, finished_count }, receiver))
+    Ok((PlayerQueue { format, parts: send, retired, pushed_count: 0, shared }, receiver))
 }
 
 impl PlayerQueue {
@@ -70,7 +92,7 @@ impl PlayerQueue {
 
     /// How many of the resources pushed have not yet played to their end.
     pub fn len(&self) -> usize {
-        self.pushed_count - self.finished_count.load(Ordering::Relaxed)
+        self.pushed_count - self.shared.finished_count.load(Ordering::Relaxed)
     }
 
     /// Whether every resource pushed has played to its end.
@@ -84,7 +106,12 @@ impl PlayerQueue {
     }
 
     fn try_push(&mut self, resource: SharedResource) -> Result<(), PlayerError> {
-        while self.retired.pop().is_ok() {}
+        let failures = &mut *self.shared.failures();
+        // They come back in their order.
+        while self.retired.pop().is_ok() {
+            let error = failures.watched.pop_front().and_then(|part| part.take_error());
+            failures.first = failures.first.take().or(error);
+        }
         if self.parts.is_abandoned() {
             return Err(PlayerError::PlayerGone);
         }
@@ -94,13 +121,19 @@ impl PlayerQueue {
             return Err(full);
         }
         part.prefetch_entry(PlayheadBehavior::default());
-        self.parts.push(part).map_err(|_| full)?;
+        self.parts.push(part.clone()).map_err(|_| full)?;
+        failures.watched.push_back(part);
         self.pushed_count += 1;
         Ok(())
     }
 }
 
 impl QueueReceiver {
+    pub(super) fn take_error(&self) -> Option<StreamError> {
+        let mut failures = self.shared.failures();
+        failures.first.take().or_else(|| failures.watched.iter().find_map(Part::take_error))
+    }
+
     /// Moves what has been pushed into `play_order`, which is being read at its frame `frame`.
     /// Returns whether the parts have changed.
     pub(super) fn receive(&mut self, play_order: &mut PlayOrder, frame: i64) -> bool {
@@ -127,7 +160,7 @@ impl QueueReceiver {
     pub(super) fn report_progress(&self, play_order: &PlayOrder, frame: u64) {
         let unfinished = play_order.part_count() - play_order.finished_count(frame);
         let finished = self.received_count.saturating_sub(unfinished);
-        self.finished_count.store(finished, Ordering::Relaxed);
+        self.shared.finished_count.store(finished, Ordering::Relaxed);
     }
 
     fn make_room(&mut self, play_order: &mut PlayOrder, frame: u64) -> bool {

@@ -121,7 +121,7 @@ impl Origin {
         #[cfg(feature = "file")]
         let mut whole = |file: AudioFile| {
             *cut = cut.take().map(|cut| cut.of(file.info(), file.metadata())).transpose()?;
-            Ok(Opened::Resource(resources.file.insert(file).clone().into(), 0))
+            Ok(Opened::Resource(resources.file.insert(file).resource.clone(), 0))
         };
         match self {
             #[cfg(feature = "file")]

@@ -46,3 +46,26 @@ fn x6_a_seek_to_a_pinned_place_of_a_streamed_file_misses_nothing() {
     };
     assert!([50, 500, 5_000].into_iter().any(is_ready_after));
 }
+
+#[test]
+fn a_queued_file_that_is_cut_short_fails_its_voice_and_no_other() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("counter.wav");
+    write_counter(&path, 2_200_000);
+    let file = AudioFile::open(&path).unwrap();
+    let (engine, mut renderer) = Engine::builder().renderer(mono()).unwrap();
+    let bystander = engine.play(file.sound().region(..at(100))).unwrap();
+    let (voice, mut queue) = engine.master().play_queue(counter(10), 1).unwrap();
+    queue.push(file.clone()).unwrap();
+    drop(queue);
+    std::fs::File::options().write(true).open(&path).unwrap().set_len(1_000_000).unwrap();
+    render(&mut renderer, 1_000);
+    voice.seek(at(2_000_000)).unwrap();
+    while file.take_error().is_none() {
+        render(&mut renderer, 10);
+        std::thread::sleep(Duration::from_millis(1));
+    }
+    render(&mut renderer, 201_000);
+    assert!(voice.wait().unwrap_err().to_string().contains("counter.wav"));
+    bystander.wait().unwrap();
+}

@@ -124,3 +124,21 @@ fn any_number_of_stuck_files_hold_up_no_other() {
         assert_eq!(fill(&healthy, start..start + 100), 100);
     }
 }
+
+#[test]
+fn x6_a_released_pin_is_the_first_to_go() {
+    let disk = Disk::new();
+    let resource = disk.streamed();
+    let count = resource.cache_info().unwrap().num_cache_blocks as u64;
+    let place = |index: u64| 70_001 + 45_000 * index;
+    (0..count).for_each(|index| resource.cache(place(index), u32::MAX));
+    real_time(|| resource.release(place(5), u32::MAX));
+    resource.release(place(6), 1);
+    for index in [count, count + 1] {
+        resource.cache(place(index), u32::from(index == count));
+        settle(&resource);
+    }
+    let _stuck = disk.hold();
+    let is_kept = |index| fill(&resource, place(index)..place(index) + 1) == 1;
+    assert_eq!([5, 6, count].map(is_kept), [false, true, true]);
+}

@@ -18,12 +18,18 @@ const FADE: f32 = 240.0;
 struct Holed {
     hole: Mutex<Range<u64>>,
     pins: Mutex<Vec<(u64, u32)>>,
+    released: Mutex<Vec<(u64, u32)>>,
     behavior: Mutex<PlayheadBehavior>,
 }
 
 fn holed(hole: Range<u64>) -> Arc<Holed> {
     let pins = Mutex::new(Vec::with_capacity(64));
-    Arc::new(Holed { hole: Mutex::new(hole), pins, behavior: Mutex::default() })
+    Arc::new(Holed {
+        hole: Mutex::new(hole),
+        pins,
+        released: Mutex::default(),
+        behavior: Mutex::default(),
+    })
 }
 
 impl Holed {
@@ -56,6 +62,10 @@ impl SampleResource for Holed {
 
     fn cache(&self, start_frame: u64, priority: u32) {
         self.pins.lock().unwrap().push((start_frame, priority));
+    }
+
+    fn release(&self, start_frame: u64, priority: u32) {
+        self.released.lock().unwrap().push((start_frame, priority));
     }
 
     fn notify_playhead_behavior(&self, behavior: PlayheadBehavior) {
@@ -128,4 +138,25 @@ fn x7_the_resource_hears_of_speed_and_direction_and_a_fast_loop_pins_more() {
     let expected = PlayheadBehavior { playback_speed: 3.0, is_playing_backwards: true };
     assert_eq!(*resource.behavior.lock().unwrap(), expected);
     assert_eq!(resource.take_pins(), [(LEN - 1_500, u32::MAX), (LEN - 700, u32::MAX)]);
+}
+
+#[test]
+fn x6_a_loops_pin_is_released_with_its_player_and_renewed_by_another() {
+    let resource = holed(0..0);
+    let settings = PlayerSettings::new().loop_region(5_000..).loops(Loops::Forever);
+    let [first, second] = [(); 2].map(|()| Player::new(resource.clone(), &settings).unwrap());
+    let loop_pins =
+        || Vec::from_iter(resource.take_pins().into_iter().filter(|it| it.1 == u32::MAX));
+    let are_released = |pins: &[_]| {
+        let released = std::mem::take(&mut *resource.released.lock().unwrap());
+        !pins.is_empty() && pins.iter().all(|pin| released.contains(pin))
+    };
+    let (mut stream, mut ctx) = (ReadableStream::new(second), MixJobContext::new());
+    drop(first);
+    assert!(are_released(&loop_pins()));
+    job(&mut stream, &mut ctx, 16_000..17_000);
+    assert!(!loop_pins().is_empty());
+    stream.set_timeline(Timeline::new(48_000).scaled(TimelineRate::whole(8)));
+    drop(stream);
+    assert!(are_released(&loop_pins()));
 }
