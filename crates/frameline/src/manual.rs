@@ -18,6 +18,7 @@ pages! {
     devices: "docs/devices.md",
     effects: "docs/effects.md",
     files: "docs/files.md",
+    glossary: "docs/glossary.md",
     live_audio: "docs/live-audio.md",
     mixing: "docs/mixing.md",
     performance: "docs/performance.md",
