@@ -17,7 +17,14 @@ pub(crate) fn compare(arguments: &[&str]) -> Result {
     Command::new(Metadata::of_workspace()?.program("release/compare")).args(arguments).run()
 }
 
+pub(crate) fn kemar() -> Result {
+    system::provide(&[system::KEMAR])?;
+    let decoder = "crates/stages/src/spatial/hrtf/kemar.f32";
+    program("kemar --features sofa").args([system::KEMAR_PATH, decoder]).run()
+}
+
 pub(crate) fn plots() -> Result {
+    system::provide(&[system::KEMAR])?;
     program("plots --features plots").arg("docs/plots").run()
 }
 

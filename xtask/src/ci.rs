@@ -27,7 +27,8 @@ const STEPS: [Step; 9] = [
 
 const EVERYTHING: &str =
     "--locked --workspace --all-targets --features benches/peers,benches/plots";
-const WITHOUT_PEERS: &str = "--locked --workspace --exclude benches --exclude openal-loopback";
+const WITHOUT_PEERS: &str =
+    "--locked --workspace --exclude benches --exclude openal-loopback --features stages/sofa";
 
 /// What the checks and the tests need of the system.
 pub(crate) const NEEDS: &[system::Need] = &[
@@ -39,6 +40,7 @@ pub(crate) const NEEDS: &[system::Need] = &[
     system::FLAC,
     system::OPUS_TOOLS,
     system::RECORDED_VOICES,
+    system::KEMAR,
     system::PULSEAUDIO,
     system::ALSA_PULSE_PLUGIN,
 ];
@@ -72,7 +74,7 @@ pub(crate) fn all_clear(problems: &[String]) -> Result {
 }
 
 fn build_docs() -> Result {
-    cargo("doc --locked --no-deps --features stream-core/test-kit,io-cpal/test-kit")
+    cargo("doc --locked --no-deps --features stages/sofa,stream-core/test-kit,io-cpal/test-kit")
         .env("RUSTDOCFLAGS", "--deny warnings")
         .run()
 }

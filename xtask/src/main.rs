@@ -20,7 +20,8 @@ Usage: cargo xtask TASK
   ci [STEP]...      Run every check, or only the steps named
   demo [--no-play]  Mix a few clips with a release build, and play the result
   bench [ROW]...    Time Frameline beside its peers: every row, or those named. See its --help
-  plots             Draw each quality's response and sweep into docs/
+  plots             Draw the resampler's and the binaural decoder's plots into docs/
+  kemar             Compute the built-in binaural decoder from the MIT KEMAR measurements
   slopes [ARG]...   Derive the resampler's constants, or new ones from WIDTH DEPTH SINCS
   soak [ARG]...     Simulate a day of clock drift
   compat [PART]...  Check the release's API, tests, examples and mixes against today's
@@ -35,6 +36,7 @@ fn main() -> ExitCode {
         ["demo", "--no-play"] => demo::run(false),
         ["bench", ref rows @ ..] => bench::compare(rows),
         ["plots"] => bench::plots(),
+        ["kemar"] => bench::kemar(),
         ["slopes", ref design @ ..] => slopes::run(design),
         ["soak", ref options @ ..] => bench::soak(options),
         ["compat", ref parts @ ..] => compat::run(parts),

@@ -69,6 +69,12 @@ pub(crate) const RECORDED_VOICES: Need = Need {
     is_met: || Path::new("/usr/share/sounds/alsa/Front_Center.wav").exists(),
     packages: ["alsa-utils", "alsa-utils", "alsa-utils", ""],
 };
+pub(crate) const KEMAR_PATH: &str = "/usr/share/libmysofa/MIT_KEMAR_normal_pinna.sofa";
+pub(crate) const KEMAR: Need = Need {
+    what: "the MIT KEMAR measurements",
+    is_met: || Path::new(KEMAR_PATH).exists(),
+    packages: ["libmysofa1", "libmysofa", "libmysofa", ""],
+};
 pub(crate) const PULSEAUDIO: Need = Need {
     what: "PulseAudio and its tools",
     is_met: || output_of("pulseaudio --version").and(output_of("parec --version")).is_some(),

@@ -25,6 +25,7 @@ pages! {
     playlists: "docs/playlists.md",
     real_time: "docs/real-time.md",
     resampling: "docs/resampling.md",
+    spatial: "docs/spatial.md",
     streaming: "docs/streaming.md",
     time_stretch: "docs/time-stretch.md",
     writing_a_stage: "docs/writing-a-stage.md",

@@ -53,6 +53,7 @@ const MAX_PARTITION_COUNT: usize = 64;
 /// ```
 pub struct Convolver {
     response: Arc<Response>,
+    is_matrix: bool,
     timing: FilterTiming,
     tiers: Vec<Tier>,
 }
@@ -90,9 +91,24 @@ impl Convolver {
     pub fn new(format: Format, response: Samples<'_>) -> Result<Self, StreamError> {
         Ok(Self {
             response: Arc::new(Response::new(format, response)?),
+            is_matrix: false,
             timing: FilterTiming::new().with_block(Self::DEFAULT_BLOCK_FRAME_COUNT),
             tiers: Vec::new(),
         })
+    }
+
+    /// Every input goes to every output. `response` has the channels from each input to the first output,
+    /// then to the second, and so on. Its time 0 is `lead_in_frame_count` frames in.
+    #[cfg(feature = "spatial")]
+    pub(crate) fn matrix(
+        rate: u32,
+        response: Samples<'_>,
+        lead_in_frame_count: usize,
+    ) -> Result<Self, StreamError> {
+        let format = Format::new(rate, ChannelLayout::with_mask(response.channel_count(), 0)?)?;
+        let response = Response { lead_in_frame_count, ..Response::new(format, response)? };
+        let timing = FilterTiming::new().with_block(Self::DEFAULT_BLOCK_FRAME_COUNT);
+        Ok(Self { response: Arc::new(response), is_matrix: true, timing, tiers: Vec::new() })
     }
 
     /// Sets the block size, 256 by default. A smaller one reads less far ahead, and costs more.
@@ -138,8 +154,10 @@ impl Effect for Convolver {
         };
         let [input_count, response_count] =
             [format, response.format].map(|it| it.channel_count() as u8);
-        let output_count = input_count.max(response_count);
-        let routing = Routing { input_count, response_count, output_count, is_matrix: false };
+        let is_matrix = self.is_matrix;
+        let output_count =
+            if is_matrix { response_count / input_count } else { input_count.max(response_count) };
+        let routing = Routing { input_count, response_count, output_count, is_matrix };
         self.tiers = partition(response.samples.slice(..), block_len, routing);
         let latency = response.lead_in_frame_count;
         let ring_out = response.samples.frame_count() - 1 - latency;

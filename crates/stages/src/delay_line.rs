@@ -10,7 +10,7 @@ pub(crate) const MAX_RUN: usize = 256;
 /// Interpolation reads two frames after its position, and those must have been written.
 pub(crate) const MIN_DELAY: usize = 3;
 /// -400 dB. Below it a sample in a feedback loop becomes zero, long before it could be denormal.
-const FLUSH_LEVEL: f32 = 1e-20;
+pub(crate) const FLUSH_LEVEL: f32 = 1e-20;
 /// How far a tail falls before it counts as over.
 pub(crate) const TAIL_DECIBELS: f64 = 120.0;
 /// A run and the four frames that interpolation needs can be read from any place without a wrap.
@@ -125,7 +125,7 @@ fn weights(t: f32) -> [f32; 4] {
 }
 
 #[inline(always)]
-pub(crate) fn flush(sample: f32) -> f32 {
+fn flush(sample: f32) -> f32 {
     if (sample.abs() >= FLUSH_LEVEL) & (sample.abs() < f32::INFINITY) { sample } else { 0.0 }
 }
 

@@ -60,6 +60,8 @@ pub mod silence_padding;
     feature = "resampler"
 ))]
 pub mod simd;
+#[cfg(feature = "spatial")]
+pub mod spatial;
 #[cfg(feature = "splitter")]
 pub mod splitter;
 #[cfg(feature = "time-stretch")]

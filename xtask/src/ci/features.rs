@@ -11,7 +11,7 @@ const DECODERS: [&str; 3] = ["io-file", "hound", "symphonia"];
 const FFT: [&str; 2] = ["realfft", "rustfft"];
 const PEERS: [&str; 6] = ["criterion", "firewheel", "kira", "resampler", "rubato", "soxr"];
 
-const FEATURES_THAT_NEED_AN_FFT: [&str; 2] = ["convolver", "time-stretch"];
+const FEATURES_THAT_NEED_AN_FFT: [&str; 4] = ["convolver", "sofa", "spatial", "time-stretch"];
 
 /// A package with its default features off, and these on.
 type Build<'a> = (&'a str, &'a str);

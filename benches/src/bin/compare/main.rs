@@ -10,6 +10,7 @@ mod growth;
 mod limits;
 mod race;
 mod resampling;
+mod spatial;
 mod stretching;
 mod table;
 mod voices;
@@ -60,6 +61,7 @@ fn main() -> ExitCode {
         resampling::rows(),
         stretching::rows(),
         effects::rows(),
+        spatial::rows(),
         limits::rows(),
         command::rows(),
         files::rows(),

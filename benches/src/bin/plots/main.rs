@@ -1,5 +1,7 @@
-//! Draws each quality's frequency response and sweep into a directory. `cargo xtask plots` runs it.
+//! Draws each quality's frequency response and sweep, and the binaural decoder's cues, into a
+//! directory. `cargo xtask plots` runs it.
 
+mod binaural;
 mod panel;
 mod spectrogram;
 
@@ -23,11 +25,18 @@ const SWEEP_SECONDS: f64 = 8.0;
 fn main() -> Result {
     let directory = PathBuf::from(std::env::args_os().nth(1).ok_or("name a directory")?);
     std::fs::create_dir_all(&directory)?;
-    for (name, quality) in QUALITIES {
-        let panels = [response(name, quality)?, passband(name, quality)?, sweep(name, quality)?];
+    let write = |name: &str, panels: &[Panel]| {
         let path = directory.join(format!("{name}.svg"));
-        std::fs::write(&path, panel::side_by_side(&panels))?;
         println!("{}", path.display());
+        std::fs::write(&path, panel::side_by_side(panels))
+    };
+    for (name, quality) in QUALITIES {
+        write(name, &[response(name, quality)?, passband(name, quality)?, sweep(name, quality)?])?;
+    }
+    for (name, panels) in
+        ["binaural-low", "binaural-high"].iter().zip(binaural::panels()?.chunks(3))
+    {
+        write(name, panels)?;
     }
     Ok(())
 }

@@ -51,6 +51,20 @@ impl Panel {
         Self(axes(title, x, y) + &line)
     }
 
+    pub(crate) fn with_dots(self, x: Axis, y: Axis, points: &[(f64, f64)]) -> Self {
+        let dot = |&(at, value): &(f64, f64)| {
+            let (left, top) = (x.place(at) * WIDTH as f64, (1.0 - y.place(value)) * HEIGHT as f64);
+            format!("M{left:.1} {top:.1}h0")
+        };
+        let dots: String = points.iter().map(dot).collect();
+        Self(
+            self.0
+                + &format!(
+                    "<path d='{dots}' stroke='#d9480f' stroke-width='3' stroke-linecap='round'/>\n"
+                ),
+        )
+    }
+
     /// `legend` has a colour and a label for each band of the image's scale, from the top down.
     pub(crate) fn image(
         title: &str,

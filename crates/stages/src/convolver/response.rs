@@ -42,11 +42,13 @@ impl Response {
         let scale = format.frames_per_frame_of(self.format);
         let (to_period, from_period) = (scale.numerator() as usize, scale.denominator() as usize);
         let ring = look_ahead(from_rate, to_rate, Quality::High)?;
-        let lead_in_frame_count = (ring * to_period).div_ceil(from_period);
+        let reach = ring + self.lead_in_frame_count;
+        let lead_in_frame_count = (reach * to_period).div_ceil(from_period);
 
         // Whole periods of padding put time 0 on a frame at both rates.
-        let period_count = ring.div_ceil(from_period);
-        let (before, after) = (vec![0.0; period_count * from_period], vec![0.0; ring]);
+        let period_count = reach.div_ceil(from_period);
+        let (before, after) =
+            (vec![0.0; period_count * from_period - self.lead_in_frame_count], vec![0.0; ring]);
         let padded: Vec<_> = (self.samples.slice(..).channels())
             .map(|channel| [&before, channel, &after].concat())
             .collect();

@@ -11,11 +11,11 @@
 use std::array;
 use std::f64::consts::LN_10;
 
-use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, f32x16};
 
-use super::ring::{LINE_COUNT, Ring, TILE, Tile, mix};
-use crate::delay_line::flush;
+use super::ring::{HALVES, LINE_COUNT, Ring, Rows, TILE, Tile, mix};
+use crate::delay_line::FLUSH_LEVEL;
 use crate::simd::level;
 
 /// The longest delay of each stage in front, at size 1. The last is the mean of the loop's delays, so
@@ -138,42 +138,74 @@ impl Network {
 
     #[inline(always)]
     fn step<S: Simd>(&mut self, simd: S, tiles: &mut [Tile], old_gains: Option<&Gains>) {
-        // A gain that has changed moves across the tile, so that it does not step.
-        let (new_gains, old_gains) = (&self.gains, old_gains.unwrap_or(&self.gains));
-        let gain = |stage: usize, line: usize| {
-            let old = old_gains[stage][line];
-            let pace = (new_gains[stage][line] - old) / TILE as f32;
-            move |frame: usize| old + pace * (frame as i32 + 1) as f32
-        };
-
-        let mut rows = [[0.0; TILE]; LINE_COUNT];
-        self.rings[0].iter_mut().zip(tiles.iter().cycle()).for_each(|(ring, tile)| ring.push(tile));
-        for stage in 0..3 {
-            for (line, (row, ring)) in rows.iter_mut().zip(&self.rings[stage]).enumerate() {
-                let gain = gain(stage, line);
-                for (frame, (sample, delayed)) in row.iter_mut().zip(ring.tile(0)).enumerate() {
-                    *sample = delayed * gain(frame);
+        let gains = (&self.gains, old_gains);
+        let Rows(rows) = &mut Rows([[0.0; TILE]; LINE_COUNT]);
+        rows.iter_mut().zip(tiles.iter().cycle()).for_each(|(row, tile)| *row = *tile);
+        let (in_front, in_loop) = self.rings.split_at_mut(3);
+        for (stage, rings) in in_front.iter_mut().enumerate() {
+            for (line, (row, ring)) in rows.iter_mut().zip(rings).enumerate() {
+                ring.push(row);
+                let (delayed, gain) = (ring.tile(0), gain(simd, gains, stage, line));
+                for (half, gain) in HALVES.into_iter().zip(gain) {
+                    (f32x16::from_slice(simd, &delayed[half.clone()]) * gain)
+                        .store_slice(&mut row[half]);
                 }
             }
-            let echoes = if stage == 2 { &self.rings[3][..] } else { &[] };
+            let echoes = if stage == 2 { &in_loop[0][..] } else { &[] };
             for (line, (row, ring)) in rows.iter_mut().zip(echoes).enumerate() {
-                let (treble, shelf, step) = (gain(3, line), gain(4, line), self.tap_spacing);
-                let (a, b, c) = (ring.tile(0), ring.tile(step), ring.tile(2 * step));
-                let (d, e) = (ring.tile(3 * step), ring.tile(4 * step));
-                for n in 0..TILE {
-                    let low = c[n] * LOW_PASS[0]
-                        + (b[n] + d[n]) * LOW_PASS[1]
-                        + (a[n] + e[n]) * LOW_PASS[2];
-                    row[n] = flush(row[n] + c[n] * treble(n) + low * shelf(n));
-                }
+                let shelf = [gain(simd, gains, 3, line), gain(simd, gains, 4, line)];
+                add_echo(simd, row, (ring, self.tap_spacing), shelf);
             }
-            mix(simd, &mut rows);
-            self.rings[stage + 1].iter_mut().zip(&rows).for_each(|(ring, row)| ring.push(row));
+            mix(simd, rows);
         }
+        in_loop[0].iter_mut().zip(&*rows).for_each(|(ring, row)| ring.push(row));
         // The lines' gains fall with their numbers. The signs of the first row and the last differ in
         // the pattern that best cancels such a slope, so those two are the least correlated.
         for (channel, tile) in tiles.iter_mut().enumerate() {
             *tile = rows[(LINE_COUNT - channel) % LINE_COUNT];
         }
+    }
+}
+
+/// One line's gain on each frame of a tile. One that has changed moves across it, and does not step.
+#[inline(always)]
+fn gain<S: Simd>(
+    simd: S,
+    (new, old): (&Gains, Option<&Gains>),
+    stage: usize,
+    line: usize,
+) -> [f32x16<S>; 2] {
+    let Some(old) = old else { return [f32x16::splat(simd, new[stage][line]); 2] };
+    let (old, pace) = (old[stage][line], (new[stage][line] - old[stage][line]) / TILE as f32);
+    let frames = f32x16::from_fn(simd, |frame| frame as f32 + 1.0);
+    [frames * pace + old, (frames + 16.0) * pace + old]
+}
+
+/// Adds what comes out of a line of the loop, through its shelf. A sum that is tiny or not finite
+/// becomes zero.
+#[inline(always)]
+fn add_echo<S: Simd>(
+    simd: S,
+    row: &mut Tile,
+    (ring, spacing): (&Ring, usize),
+    [treble, more]: [[f32x16<S>; 2]; 2],
+) {
+    let taps = [
+        ring.tile(0),
+        ring.tile(spacing),
+        ring.tile(2 * spacing),
+        ring.tile(3 * spacing),
+        ring.tile(4 * spacing),
+    ];
+    for (index, half) in HALVES.into_iter().enumerate() {
+        let mut x = [f32x16::splat(simd, 0.0); 5];
+        for (x, tap) in x.iter_mut().zip(taps) {
+            *x = f32x16::from_slice(simd, &tap[half.clone()]);
+        }
+        let low = x[2] * LOW_PASS[0] + (x[1] + x[3]) * LOW_PASS[1] + (x[0] + x[4]) * LOW_PASS[2];
+        let sum =
+            f32x16::from_slice(simd, &row[half.clone()]) + x[2] * treble[index] + low * more[index];
+        let is_kept = sum.abs().simd_ge(FLUSH_LEVEL) & sum.abs().simd_lt(f32::INFINITY);
+        is_kept.select(sum, f32x16::splat(simd, 0.0)).store_slice(&mut row[half]);
     }
 }

@@ -48,6 +48,8 @@ mod reverb;
 mod ring_buffer;
 #[cfg(feature = "silence-padding")]
 mod silence_padding;
+#[cfg(feature = "spatial")]
+mod spatial;
 #[cfg(feature = "splitter")]
 mod splitter;
 #[cfg(feature = "splitter")]
