@@ -60,6 +60,7 @@ impl RingReader {
         self.ring.format
     }
 
+    #[cfg(feature = "splitter")]
     pub(crate) fn written_end(&self) -> Option<i64> {
         known(&self.ring.end)
     }
