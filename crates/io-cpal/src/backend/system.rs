@@ -105,7 +105,11 @@ impl SystemDevice {
     ) -> Result<cpal::Stream, cpal::Error> {
         let (link, error_link) = (Arc::clone(link), Arc::clone(link));
         let on_error = move |error| priority::run_unraised(|now| error_link.on_error(error, now));
-        let (may_raise, mut is_refused) = (!self.host.quirks().sets_priority, false);
+        // Capture through a sound server's ALSA plug-in spins until ordinary threads have run, which
+        // at real-time priority it would keep from running.
+        let (quirks, is_input) = (self.host.quirks(), self.direction == Direction::Input);
+        let spins = is_input && agreement.is_server && quirks.order == ChannelOrder::Alsa;
+        let (may_raise, mut is_refused) = (!quirks.sets_priority && !spins, false);
         let mut serve = move |buffer: Buffer<'_>, first_frame: StreamInstant, delay| {
             let first_frame = Instant::from_nanos(first_frame.as_nanos() as i64);
             let callback = |now| link.on_data(buffer, Timestamps { now, delay, first_frame });
