@@ -122,7 +122,7 @@ impl EngineBuilder {
 
         let ((clocks, job_clocks), counters) = (clocks::connect(), Arc::new(Counters::default()));
         let (meter, levels) = Meter::new(fader);
-        let stream = Root::new(meter.into(), job_clocks, counters.clone()).into();
+        let stream = Root::new(meter.into(), job_clocks, counters.clone(), buses.clone()).into();
         let (driver, extra) = drive(Tree { stream, master: record.clone() })?;
         let shared = Arc::new(Shared {
             context: Context { format, quality, clips, clocks, is_offline },

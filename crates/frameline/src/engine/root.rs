@@ -14,7 +14,7 @@ use stream_core::{
 };
 use timeline_core::Fixed;
 
-use super::bus_state::SourceRecord;
+use super::bus_state::{BusList, SourceRecord};
 use super::clocks::Clocks;
 
 /// How the engine's jobs have gone since it started.
@@ -113,19 +113,26 @@ pub(super) struct Root {
     mix: ReadableStream,
     clocks: Clocks,
     counters: Arc<Counters>,
+    buses: Arc<BusList>,
     job_start: Option<Instant>,
 }
 
 impl Root {
-    pub(super) fn new(mix: ReadableStream, clocks: Clocks, counters: Arc<Counters>) -> Self {
-        Self { mix, clocks, counters, job_start: None }
+    pub(super) fn new(
+        mix: ReadableStream,
+        clocks: Clocks,
+        counters: Arc<Counters>,
+        buses: Arc<BusList>,
+    ) -> Self {
+        Self { mix, clocks, counters, buses, job_start: None }
     }
 }
 
 impl Drop for Root {
-    /// The meters fall silent.
+    /// The meters fall silent, and what has finished since the housekeeper went is freed.
     fn drop(&mut self) {
         self.mix.idle();
+        self.buses.tidy();
     }
 }
 

@@ -121,7 +121,7 @@ impl Sound {
     /// # #[cfg(feature = "file")] {
     /// use frameline::{Seconds, Sound};
     ///
-    /// let beat = |n| Sound::file("kick.wav").start_at(Seconds::from_millis(500 * n));
+    /// let beat = |n: i64| Sound::file("kick.wav").start_at(Seconds::from_millis(500 * n));
     /// let hour = Sound::sequence((0..7_200).map(beat));
     /// # }
     /// ```

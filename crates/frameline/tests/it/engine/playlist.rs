@@ -391,3 +391,26 @@ fn after_any_commands_it_comes_to_play_just_its_current_track() {
         }
     }
 }
+
+#[test]
+fn an_offline_engine_that_is_stopped_in_mid_playlist_is_freed() {
+    let held = std::sync::Arc::new(());
+    let effect = held.clone();
+    let effect = move |_: frameline::stream_core::SamplesMut<'_>| _ = effect.clone();
+    let (engine, renderer) = offline(Engine::builder().master(BusOptions::new().effect(effect)));
+    let (playlist, directory) = (engine.add_playlist().unwrap(), tempfile::tempdir().unwrap());
+    let mut rig = Rig { engine, renderer, playlist, directory, ids: Vec::new() };
+    rig.append(mono(), &[0.5; 48_000]);
+    rig.render(1_000);
+    let Rig { engine, mut renderer, playlist, .. } = rig;
+    engine.stop(frameline::Ramp::STEP).unwrap();
+    // The engine's housekeeper, which would free it too, is given time to go.
+    std::thread::sleep(Duration::from_millis(50));
+    render(&mut renderer, 1_000);
+    drop((renderer, playlist));
+    let is_freed_after = |millis| {
+        std::thread::sleep(Duration::from_millis(millis));
+        std::sync::Arc::strong_count(&held) == 1
+    };
+    assert!([0, 100, 5_000].into_iter().any(is_freed_after));
+}
