@@ -22,6 +22,11 @@ pub(super) const CORRECTED: &[Corrected] = &[
         reason: "it has a sound refuse a negative speed, which now reverses it as it does a clip",
     },
     Corrected {
+        package: "io-cpal",
+        test: "survival::an_error_storm_is_slowed_down",
+        reason: "it has the error callback sleep, which some hosts call on the audio thread",
+    },
+    Corrected {
         package: "io-file",
         test: "compressed::a_change_of_format_ends_the_audio_with_a_warning",
         reason: "it stops where a joined file changes format, and the rest is now converted",

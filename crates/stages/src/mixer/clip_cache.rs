@@ -1,5 +1,6 @@
 //! Shares the first half of a pitched voice's resampling among all the voices of a clip.
 
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
@@ -25,7 +26,7 @@ pub(super) struct Entry {
     oversampled: OnceLock<Oversampled>,
     is_requested: AtomicBool,
     /// Puts it on the list of those to be made.
-    request: Box<dyn Fn() + Send + Sync>,
+    request: Box<dyn Fn() + Send + Sync + UnwindSafe + RefUnwindSafe>,
 }
 
 impl CachedClip {

@@ -28,6 +28,10 @@ pub struct SourceOptions {
     cache: Option<(ClipCache, SharedResource)>,
 }
 
+// The clip is only named here, and none of its code is called.
+impl std::panic::UnwindSafe for SourceOptions {}
+impl std::panic::RefUnwindSafe for SourceOptions {}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) enum Start {
     #[default]

@@ -1,5 +1,6 @@
 use std::fmt;
 use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 
 use timeline_core::Rational;
 
@@ -22,12 +23,24 @@ pub(in crate::push) struct HostState {
     /// The number of the next frame to be processed.
     next_frame: i64,
     /// They come before the effect, where time and the side-chain have no latency to make up for.
-    inserts: EffectRack,
+    inserts: Exclusive,
+    /// Their tail, as of the last audio that went through them.
+    inserts_ring_out: usize,
     output: Format,
     side_chain: Option<SideChain>,
     /// The most frames that can wait in the filter.
     capacity: usize,
     automation: Automation,
+}
+
+/// Keeps a filter `Sync` and unwind-safe, which its inserts need not be. It is never locked.
+struct Exclusive(Mutex<EffectRack>);
+
+impl Exclusive {
+    #[inline]
+    fn get(&mut self) -> &mut EffectRack {
+        self.0.get_mut().unwrap_or_else(PoisonError::into_inner)
+    }
 }
 
 /// A queue that gives silence when it runs dry.
@@ -39,9 +52,8 @@ struct SideChain {
 impl<'a> EffectHost<'a> {
     /// What can be changed in the filter's own effect.
     pub fn controls(&mut self) -> EffectControls {
-        self.state
-            .automation
-            .controls(self.effect, [self.state.inserts.format(), self.state.output])
+        let formats = [self.state.inserts.get().format(), self.state.output];
+        self.state.automation.controls(self.effect, formats)
     }
 
     /// Makes `change`, to the filter's own effect or an insert, at position `start`. If that has
@@ -56,13 +68,13 @@ impl<'a> EffectHost<'a> {
     ) -> Result<(), StreamError> {
         match change.effect == self.state.automation.id() {
             true => self.state.automation.schedule(self.effect, change, start.into()),
-            false => self.state.inserts.schedule(change, start),
+            false => self.state.inserts.get().schedule(change, start),
         }
     }
 
     /// Effects that come and go while audio plays. They run before the filter's own.
     pub fn inserts(self) -> &'a mut EffectRack {
-        &mut self.state.inserts
+        self.state.inserts.get()
     }
 
     /// Gives the next frame to be processed the number `frame`.
@@ -74,7 +86,7 @@ impl<'a> EffectHost<'a> {
     /// Time has come to `frame` with nothing to process. Changes that are due are made.
     pub fn skip_to(&mut self, frame: i64) {
         self.state.next_frame = self.state.next_frame.max(frame);
-        self.state.inserts.skip_to(frame);
+        self.state.inserts.get().skip_to(frame);
         self.state.automation.skip_to(self.effect, frame);
     }
 
@@ -111,14 +123,15 @@ impl HostState {
     ) -> Result<(Format, FilterTiming), StreamError> {
         let state = state.get_or_insert_with(|| Self {
             next_frame: 0,
-            inserts: EffectRack::new(input),
+            inserts: Exclusive(EffectRack::new(input).into()),
+            inserts_ring_out: 0,
             output: input,
             side_chain: None,
             capacity: 0,
             automation: Automation::new(),
         });
         let (output, timing) = state.automation.prepare(effect, input, max_frame_count)?;
-        state.inserts.set_format(input)?;
+        state.inserts.get().set_format(input)?;
         (state.next_frame, state.output) = (0, output);
         state.capacity = max_frame_count + timing.block_frame_count.unwrap_or(0);
         if let Some(side_chain) = state.side_chain.take() {
@@ -140,8 +153,10 @@ impl HostState {
         let frame_count = samples.frame_count();
         let side_chain = self.side_chain.as_mut().map(|it| it.take(frame_count));
         let context = EffectContext::new(self.next_frame).with_side_chain(side_chain);
-        let input = samples.slice_mut(..).split_channels(self.inserts.format().channel_count()).0;
-        self.inserts.process(input, context);
+        let channel_count = self.inserts.get().format().channel_count();
+        let input = samples.slice_mut(..).split_channels(channel_count).0;
+        self.inserts.get().process(input, context);
+        self.inserts_ring_out = self.inserts.get().ring_out_frame_count();
         self.automation.process(effect, samples, context);
         self.next_frame = self.next_frame.saturating_add(frame_count as i64);
     }
@@ -149,14 +164,13 @@ impl HostState {
     pub(in crate::push) fn reset(&mut self, effect: &mut dyn Effect) {
         self.next_frame = 0;
         self.side_chain.iter_mut().for_each(|it| it.waiting = 0..0);
-        self.inserts.reset();
+        self.inserts.get().reset();
         self.automation.reset(effect);
     }
 
     pub(in crate::push) fn timing(&self, effect: &dyn Effect) -> FilterTiming {
         let timing = self.automation.timing(effect);
-        let ring_out = self.inserts.ring_out_frame_count();
-        timing.with_ring_out(timing.ring_out_frame_count.saturating_add(ring_out))
+        timing.with_ring_out(timing.ring_out_frame_count.saturating_add(self.inserts_ring_out))
     }
 }
 
@@ -189,7 +203,6 @@ impl fmt::Debug for EffectHost<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("EffectHost")
             .field("next_frame", &self.state.next_frame)
-            .field("inserts", &self.state.inserts)
             .finish_non_exhaustive()
     }
 }
