@@ -32,6 +32,7 @@ mod root;
 mod sound;
 pub(crate) mod stretch;
 mod voice;
+mod waiting;
 
 use std::fmt;
 #[cfg(feature = "file")]

@@ -5,6 +5,7 @@
 
 use std::ptr;
 
+#[cfg(target_arch = "x86_64")]
 const LINE: usize = 64;
 
 /// Memory that will be wanted soon. It need not be valid any more, as it is never read.

@@ -87,8 +87,7 @@ pub struct MonotonicClock;
 #[cfg(feature = "std")]
 impl Clock for MonotonicClock {
     fn now(&self) -> Instant {
-        static ZERO: std::sync::OnceLock<std::time::Instant> = std::sync::OnceLock::new();
-        Instant::ZERO + ZERO.get_or_init(std::time::Instant::now).elapsed()
+        Instant::ZERO + crate::system_time::elapsed()
     }
 
     fn snapshot(&self) -> ClockSnapshot {

@@ -14,6 +14,8 @@ mod recovery;
 mod seq_lock;
 #[cfg(feature = "std")]
 mod shared_clock;
+#[cfg(feature = "std")]
+mod system_time;
 mod time;
 mod timeline;
 

@@ -14,6 +14,7 @@ use stages::player::SharedResource;
 pub(super) use self::catalog::StreamedPart;
 pub(crate) use self::catalog::{Catalog, IndexedFile};
 use super::Sound;
+use super::waiting::HAS_THREADS;
 
 /// Files of up to this many samples are decoded into memory: 8 MiB, or 21 s of stereo at 48 kHz.
 /// That takes a few tens of milliseconds at most.
@@ -96,7 +97,7 @@ impl AudioFile {
         Self::load_or_stream(FileReader::open(path)?, is_offline)
     }
 
-    /// Offline, a streamed file waits for the disk and never misses.
+    /// Offline or in a browser, a streamed file is read within the mix, and never misses.
     fn load_or_stream(mut reader: FileReader, is_offline: bool) -> Result<Self, FileError> {
         let info = reader.info();
         let sample_count = info.frame_count().saturating_mul(info.format().channel_count() as u64);
@@ -104,7 +105,7 @@ impl AudioFile {
             return Self::load(reader);
         }
         let (metadata, index) = (reader.metadata()?.into(), reader.index());
-        let streamed = match is_offline {
+        let streamed = match is_offline || !HAS_THREADS {
             true => StreamedResource::waiting(reader),
             false => StreamedResource::new(reader)?,
         };

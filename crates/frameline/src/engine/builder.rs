@@ -11,7 +11,8 @@ use super::housekeeping::Housekeeper;
 use super::root::{Counters, Root, Tree};
 use super::{Bus, BusOptions, Context, Engine, EngineError, MixThread, Renderer, Shared, clocks};
 
-const DEFAULT_CACHE_BUDGET: usize = 256 << 20;
+/// With no thread to fill the cache, a long clip would hold up the mix.
+const DEFAULT_CACHE_BUDGET: usize = if super::waiting::HAS_THREADS { 256 << 20 } else { 16 << 20 };
 
 /// The settings of an [`Engine`]. The last call says what drives it, and starts it.
 #[derive(Debug, Default)]
@@ -41,8 +42,8 @@ impl EngineBuilder {
         Self { quality, ..self }
     }
 
-    /// Sets the most bytes that the engine spends to make pitched voices cheaper: 256 MiB by default,
-    /// and 0 for none. What is heard is the same to the bit. See [`ClipCache`].
+    /// Sets the most bytes that the engine spends to make pitched voices cheaper: 256 MiB by default
+    /// (16 in a browser), and 0 for none. What is heard is the same to the bit. See [`ClipCache`].
     pub fn cache_budget(self, byte_count: usize) -> Self {
         Self { cache_budget: Some(byte_count), ..self }
     }

@@ -1,10 +1,4 @@
-use std::time::Duration;
-
 use super::EngineError;
-
-/// How often a thread that waits for the audio thread looks again. Any number may wait, so that
-/// thread could not wake them without a lock.
-pub(super) const POLL_INTERVAL: Duration = Duration::from_millis(2);
 
 /// The control side of whatever reads the engine's tree.
 pub(super) trait Driver: Send + Sync {

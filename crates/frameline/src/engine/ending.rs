@@ -2,15 +2,14 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use stages::gain::Ramp;
 use stages::mixer::SourceState;
 use timeline_core::Seconds;
 
 use super::bus_state::SourceRecord;
-use super::driver::POLL_INTERVAL;
+use super::waiting::Deadline;
 use super::{Engine, EngineError};
 
 /// What the clones of a voice's or a bus's handle share. Once the last has gone nothing can resume
@@ -77,14 +76,13 @@ impl Engine {
     /// As there, or [`Unfinished`](EngineError::Unfinished) with what it was waiting for.
     pub fn finish_timeout(&self, timeout: Duration) -> Result<(), EngineError> {
         self.shared.buses.close_all();
-        let start = Instant::now();
+        let deadline = Deadline::after(timeout);
         while !self.shared.context.is_offline
             && !self.shared.has_played_out()
             && self.check().is_ok()
         {
-            match timeout.checked_sub(start.elapsed()) {
-                Some(left) if !left.is_zero() => thread::sleep(left.min(POLL_INTERVAL)),
-                _ => return Err(self.unfinished()),
+            if !deadline.pause()? {
+                return Err(self.unfinished());
             }
         }
         self.wait_for_end()

@@ -7,6 +7,7 @@ use std::time::Duration;
 use stream_core::{AudioBuffer, Chunk, SamplesMut, Sink};
 use timeline_core::Seconds;
 
+use super::waiting::HAS_THREADS;
 use super::{EngineError, Renderer};
 
 /// Large enough that waking the other thread does not show, and small enough that all the batches
@@ -77,6 +78,15 @@ impl Renderer {
         job_frame_count: usize,
         mut deliver: impl FnMut(SamplesMut<'_>) -> Result<(), E>,
     ) -> Result<(), E> {
+        if !HAS_THREADS {
+            let mut batch = AudioBuffer::new(self.format().channel_count(), batch_frame_count);
+            while !self.has_ended() {
+                let chunk = self.next_chunk(&mut batch, job_frame_count);
+                let frame_count = chunk.map_err(EngineError::Failed)?.frame_count();
+                deliver(batch.slice_mut(..frame_count))?;
+            }
+            return Ok(());
+        }
         let ((send_empty, empty), (send_full, full)) = (mpsc::channel(), mpsc::channel());
         // Sending fails only once the mix is over.
         let offer = |batch| drop(send_empty.send(batch));

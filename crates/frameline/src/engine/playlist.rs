@@ -6,9 +6,9 @@ mod joint;
 mod schedule;
 mod tracks;
 
+use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::{fmt, thread};
 
 use stages::time_stretch::{StretchHandle, StretchMode};
 use stream_core::LimitError;
@@ -17,8 +17,7 @@ use timeline_core::Seconds;
 use self::driver::Core;
 use self::schedule::{Schedule, Settings};
 pub use self::tracks::TrackId;
-use super::driver::POLL_INTERVAL;
-use super::{AudioFile, Bus, Engine, EngineError};
+use super::{AudioFile, Bus, Engine, EngineError, waiting};
 
 const MAX_CROSSFADE_SECONDS: f64 = 60.0;
 
@@ -277,7 +276,7 @@ impl Playlist {
                 return Ok(());
             }
             running?;
-            thread::sleep(POLL_INTERVAL);
+            waiting::pause()?;
         }
     }
 }

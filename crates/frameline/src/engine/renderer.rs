@@ -10,7 +10,7 @@ use timeline_core::{Clock, ClockId, ClockRecovery, MonotonicClock, Seconds};
 
 use super::EngineError;
 use super::bus_state::SourceRecord;
-use super::driver::{Driver, POLL_INTERVAL};
+use super::driver::Driver;
 use super::root::Tree;
 
 /// The most frames that are interleaved at once.
@@ -236,7 +236,7 @@ impl Driver for Arc<Progress> {
                 return Ok(());
             }
             running?;
-            std::thread::sleep(POLL_INTERVAL);
+            super::waiting::pause()?;
         }
     }
 

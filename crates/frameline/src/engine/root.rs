@@ -6,13 +6,13 @@ use std::sync::atomic::{
     AtomicBool, AtomicI64, AtomicU64,
     Ordering::{Acquire, Relaxed, Release},
 };
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use stream_core::{
     Format, JobMetrics, MixJobContext, PipelineStage, Produced, ReadRequest, ReadableStream,
     SharedMetrics, StreamError,
 };
-use timeline_core::Fixed;
+use timeline_core::{Clock, Fixed, Instant, MonotonicClock};
 
 use super::bus_state::{BusList, SourceRecord};
 use super::clocks::Clocks;
@@ -151,7 +151,7 @@ impl PipelineStage for Root {
         request: ReadRequest,
     ) -> Result<Option<Produced>, StreamError> {
         if self.job_start.is_none() {
-            self.job_start = Some(Instant::now());
+            self.job_start = Some(MonotonicClock.now());
             self.clocks.take_snapshots(ctx);
         }
         let end = self.counters.length().map_or(request.end(), |end| end.min(request.end()));
@@ -195,7 +195,9 @@ impl PipelineStage for Root {
             self.counters.has_ended.store(true, Release);
         }
         if let Some(start) = self.job_start.take() {
-            self.counters.record(frame.floor(), start.elapsed(), ctx.metrics());
+            let time = MonotonicClock.now().saturating_duration_since(start);
+            self.counters.record(frame.floor(), time, ctx.metrics());
+            self.buses.after_job();
         }
         Ok(())
     }

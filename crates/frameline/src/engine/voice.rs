@@ -1,7 +1,6 @@
 use std::fmt;
 use std::sync::Arc;
-use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use stages::gain::Ramp;
 use stages::mixer::{Change, SourceHandle, SourceState, Speed, When};
@@ -12,8 +11,8 @@ use timeline_core::{Seconds, TimelineRate};
 
 use super::bus_state::{Ending, SourceRecord};
 use super::controls::fader_controls;
-use super::driver::POLL_INTERVAL;
 use super::ending::LastHandle;
+use super::waiting::Deadline;
 use super::{EngineError, Shared};
 
 /// A sound that is being played. Clone it for other threads; dropping it does not stop the sound.
@@ -166,7 +165,7 @@ impl Voice {
     /// # Errors
     /// As [`wait`](Self::wait).
     pub fn wait_timeout(&self, timeout: Duration) -> Result<bool, EngineError> {
-        let start = Instant::now();
+        let deadline = Deadline::after(timeout);
         loop {
             // Asked first, since an engine may stop just after it has played the voice out.
             let running = self.shared.driver.check();
@@ -176,9 +175,8 @@ impl Voice {
                 return self.check().map(|()| true);
             }
             running?;
-            match timeout.checked_sub(start.elapsed()) {
-                Some(left) if !left.is_zero() => thread::sleep(left.min(POLL_INTERVAL)),
-                _ => return Ok(false),
+            if !deadline.pause()? {
+                return Ok(false);
             }
         }
     }

@@ -14,7 +14,7 @@ use stream_core::{
 use timeline_core::Fixed;
 
 use super::monitor::Shared;
-use crate::engine::driver::POLL_INTERVAL;
+use crate::engine::waiting::POLL_INTERVAL;
 
 const BLOCK_FRAME_COUNT: usize = 1024;
 /// The decoding thread is woken for this part of the ring at a time, and not in every job.

@@ -2,9 +2,10 @@
 
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use io_cpal::DeviceHandle;
+use timeline_core::{Clock, Instant, MonotonicClock};
 
 use crate::engine::{Engine, EngineError, Shared, lock};
 
@@ -86,15 +87,16 @@ impl Engine {
     }
 }
 
-/// The housekeeper's chore.
+/// The housekeeper's chore. It looks at the buses only if there has been no command.
 fn look_for_idleness(shared: &Shared) -> Option<Duration> {
     let suspension = shared.driver.suspension()?;
     let (timeout, last_busy) = {
         let state = lock(&suspension.state);
         (state.idle_timeout.filter(|_| !state.is_requested)?, state.last_busy)
     };
-    if let Some(left) = last_busy.and_then(|(then, _)| timeout.checked_sub(then.elapsed())) {
-        return Some(left);
+    let now = MonotonicClock.now();
+    if let Some((then, _)) = last_busy.filter(|&(then, _)| now < then + timeout) {
+        return Some((then + timeout).saturating_duration_since(now));
     }
     suspension.change(|state| {
         let sound_end = shared.counters.sound_end_frame();
@@ -102,7 +104,7 @@ fn look_for_idleness(shared: &Shared) -> Option<Duration> {
             && !shared.buses.has_voices()
             && state.last_busy.is_some_and(|(_, earlier_end)| earlier_end == sound_end);
         if !state.is_idle {
-            state.last_busy = Some((Instant::now(), sound_end));
+            state.last_busy = Some((now, sound_end));
         }
         (!state.is_idle).then_some(timeout)
     })
