@@ -28,4 +28,5 @@ pub use streamed::StreamedResource;
 pub use warning::{FileWarning, FileWarningKind};
 pub use writer::{
     FileType, FileWriter, WavOptions, WavReport, WavWriter, WriteOptions, WriteReport,
+    is_pipe_or_device,
 };

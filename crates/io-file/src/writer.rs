@@ -19,6 +19,7 @@ use stream_core::{Chunk, Encoder, Format, Samples, Sink, StreamError};
 use self::muxer::Muxer;
 pub use self::options::{FileType, WavOptions, WavReport, WriteOptions, WriteReport};
 use self::output::Output;
+pub use self::output::is_pipe_or_device;
 pub use self::wav::WavWriter;
 use crate::error::{FileError, FileErrorKind};
 

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use clap::Args;
 use frameline::SampleEncoding;
-use frameline::io_file::FileWriter;
+use frameline::io_file::{FileWriter, is_pipe_or_device};
 use frameline::mixdown::{Arrangement, Mixdown, Plot, Report, Warning};
 
 use crate::args::{ClipArgs, OutputArgs, TIME_HELP, is_standard_stream, values};
@@ -108,10 +108,6 @@ fn create_writer(output: &OutputArgs, arrangement: &Arrangement) -> Result<FileW
         interrupt::catch()?;
     }
     Ok(FileWriter::create(&output.path, format, options)?)
-}
-
-pub(super) fn is_pipe_or_device(path: &Path) -> bool {
-    fs::metadata(path).is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
 }
 
 /// Finds a wrong path before a long render and not after it, and changes nothing.

@@ -1,12 +1,12 @@
 use std::io;
 
 use clap::Args;
-use frameline::io_file::{FileWriter, WavOptions, WavWriter, WriteOptions};
+use frameline::io_file::{FileWriter, WavOptions, WavWriter, WriteOptions, is_pipe_or_device};
 use frameline::mixdown::{Clip, Mixdown, Time};
 use frameline::stages::limiter::Limiter;
 use frameline::{SampleEncoding, session};
 
-use super::mix::{check_writable, is_pipe_or_device, write_plot};
+use super::mix::{check_writable, write_plot};
 use crate::args::{DeviceArgs, OutputArgs, TIME_HELP, values};
 use crate::failure::Failure;
 use crate::{live, terminal};

@@ -1,10 +1,6 @@
 //! Errors name their subject and cause, give the right exit code, and leave the old output.
 
-use std::io::Write;
-use std::process::Stdio;
-use std::time::{Duration, Instant};
-
-use crate::support::{Outcome, Scratch, Wav};
+use crate::support::{Scratch, Wav};
 
 fn scratch() -> Scratch {
     let scratch = Scratch::with([
@@ -140,6 +136,12 @@ fn a_write_that_fails_leaves_the_old_output() {
 #[cfg(unix)]
 #[test]
 fn an_interrupt_leaves_the_old_output_and_no_temporary_file() {
+    use std::io::Write;
+    use std::process::Stdio;
+    use std::time::{Duration, Instant};
+
+    use crate::support::Outcome;
+
     let scratch = scratch();
     let names = scratch.names();
     let slow = "mix -o out.wav --plot plot.svg --block 1 --rate 11025 --loop 99999 a.wav";

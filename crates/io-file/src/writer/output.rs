@@ -104,10 +104,26 @@ impl Output {
     }
 }
 
+/// Whether `path` names a pipe or a device, such as `/dev/null` or Windows's `NUL`. A writer sends
+/// its bytes straight there, so it cannot go back, and may block for as long as nobody reads.
+pub fn is_pipe_or_device(path: impl AsRef<Path>) -> bool {
+    // Windows has no metadata for these, and asking would use up a connection to a pipe.
+    let is_named_so = |path: PathBuf| is_in_device_namespace(&path.to_string_lossy());
+    (cfg!(windows) && std::path::absolute(&path).is_ok_and(is_named_so))
+        || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
+}
+
+/// Windows makes `NUL` absolute as `\\.\NUL`. Ordinary files can be reached that way too.
+fn is_in_device_namespace(absolute: &str) -> bool {
+    absolute.strip_prefix(r"\\.\").is_some_and(|name| {
+        name.split_once('\\').is_none_or(|(device, _)| device.eq_ignore_ascii_case("pipe"))
+    })
+}
+
 /// The ordinary file that `path` leads to, which need not exist yet. `None` for a pipe, a device,
 /// or an open descriptor such as `/dev/stdout`.
 fn file_behind(path: &Path) -> io::Result<Option<PathBuf>> {
-    if fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
+    if is_pipe_or_device(path) || path.is_dir() {
         return Ok(None);
     }
     // Absolute, in case the working directory changes before the rename.
@@ -132,4 +148,18 @@ fn inherit(file: &File, old: &Metadata) {
             .or_else(|_| fchown(file, None, Some(old.gid())));
     }
     let _ = file.set_permissions(old.permissions());
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn windows_devices_and_pipes_are_told_from_its_files() {
+        assert!([r"\\.\NUL", r"\\.\COM1", r"\\.\PIPE\mix"].into_iter().all(is_in_device_namespace));
+        let files = [r"C:\null.wav", r"\\.\C:\out.wav", r"\\server\pipe.wav", r"\\?\C:\NUL"];
+        assert!(!files.into_iter().any(is_in_device_namespace));
+        assert!(is_pipe_or_device(if cfg!(windows) { "NUL" } else { "/dev/null" }));
+        assert!(!is_pipe_or_device("Cargo.toml") && !is_pipe_or_device("src"));
+    }
 }
