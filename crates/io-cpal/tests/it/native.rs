@@ -65,13 +65,13 @@ macro_rules! suite {
     ($server:ty: $($test:ident),*) => {$(
         #[test]
         fn $test() {
-            <$server as Server>::for_this_test().into_iter().for_each(crate::native::$test);
+            <$server as Server>::for_this_test().iter_mut().for_each(crate::native::$test);
         }
     )*};
 }
 use suite;
 
-fn playback_is_heard_sample_for_sample<S: Server>(server: S) {
+fn playback_is_heard_sample_for_sample<S: Server>(server: &mut S) {
     let channels = [ramp(30_001), ramp(30_001).iter().map(|sample| -sample).collect()];
     let heard = server.listen(|| {
         let output = Output::open(&S::options()).unwrap();
@@ -104,25 +104,25 @@ fn capture_ramp<S: Server>(
     (capture, without_silence(&samples).to_vec())
 }
 
-fn a_capture_matches_what_was_played<S: Server>(server: S) {
-    let (capture, samples) = capture_ramp(&server, 30_001, || ());
+fn a_capture_matches_what_was_played<S: Server>(server: &mut S) {
+    let (capture, samples) = capture_ramp(server, 30_001, || ());
     assert!(samples == ramp(30_001) && capture.dropout_frame_count() == 0);
 }
 
-fn a_dropout_in_a_capture_is_filled_with_as_much_silence<S: Server>(server: S) {
-    let (capture, samples) = capture_ramp(&server, 144_000, || server.interrupt());
+fn a_dropout_in_a_capture_is_filled_with_as_much_silence<S: Server>(server: &mut S) {
+    let (capture, samples) = capture_ramp(&*server, 144_000, || server.interrupt());
     let lost = capture.dropout_frame_count() as usize;
     assert!(lost > 36_000 && capture.handle().xrun_count() > 0, "{lost}");
     match S::HOST {
         // Its suspended sink held the ramp up too.
         "PulseAudio" => {
-            assert!(lost < 96_000 && 144_000 + lost - samples.len() <= SUSPENDED_BLOCK, "{lost}")
+            assert!(lost < 96_000 && 144_000 + lost - samples.len() <= SUSPENDED_BLOCK, "{lost}");
         }
         _ => assert!(samples.len() == 144_000 && samples[120_000..] == ramp(144_000)[120_000..]),
     }
 }
 
-fn a_dropout_in_playback_is_counted<S: Server>(server: S) {
+fn a_dropout_in_playback_is_counted<S: Server>(server: &mut S) {
     let playback = play_ramp(&S::options(), 48_000 * 60);
     let handle = playback.handle();
     handle.wait_for_frame(48_000).unwrap();
@@ -132,7 +132,7 @@ fn a_dropout_in_playback_is_counted<S: Server>(server: S) {
     assert!(handle.is_connected());
 }
 
-fn a_killed_server_is_waited_for_and_no_other_host_is_taken<S: Server>(mut server: S) {
+fn a_killed_server_is_waited_for_and_no_other_host_is_taken<S: Server>(server: &mut S) {
     let is_default = io_cpal::hosts().unwrap().iter().any(|it| it.name == S::HOST && it.is_default);
     let options = if is_default { DeviceOptions::new().period(millis(250)) } else { S::options() };
     let playback = play_ramp(&options, 48_000 * 60);

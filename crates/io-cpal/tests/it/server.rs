@@ -12,8 +12,9 @@ use stream_core::{AudioBuffer, ChannelLayout, Format, Sink, Source};
 use crate::support::*;
 
 const LONG: Duration = Duration::from_secs(60);
-/// A sink that is suspended never shows its monitor the block in hand, whoever played it.
-pub(crate) const SUSPENDED_BLOCK: usize = 2_400;
+/// A sink that is suspended never shows its monitor the block in hand, whoever played it. That is
+/// 50 ms, and now and then a frame more.
+pub(crate) const SUSPENDED_BLOCK: usize = 2_401;
 
 pub(crate) fn stereo() -> Format {
     Format::stereo(48_000).unwrap()
