@@ -1,9 +1,14 @@
 //! The seam between this crate and whatever has the devices: the system, or a fake.
 
+#[cfg(not(target_family = "wasm"))]
 mod alsa;
+#[cfg(not(target_family = "wasm"))]
 mod catalog;
+#[cfg(not(target_family = "wasm"))]
 mod hosts;
+#[cfg(not(target_family = "wasm"))]
 mod priority;
+#[cfg_attr(target_family = "wasm", path = "browser/system.rs")]
 mod system;
 
 use std::any::Any;
@@ -17,7 +22,7 @@ use crate::connection::Link;
 use crate::negotiate::{Agreement, Capabilities};
 use crate::{DeviceError, DeviceInfo, Direction};
 
-/// The first two may hang, so they are called on [workers](crate::connection::worker).
+/// The first two may hang, so they are called on workers.
 pub(crate) trait Backend: Send + Sync {
     /// The devices of `host`, or of all hosts, the default first.
     fn list(
@@ -38,7 +43,9 @@ pub(crate) trait Backend: Send + Sync {
     fn now(&self) -> Instant;
 
     /// Sleeps until the thread is unparked, or for at most `timeout` of that time.
-    fn park(&self, timeout: Duration);
+    fn park(&self, timeout: Duration) {
+        std::thread::park_timeout(timeout);
+    }
 }
 
 pub(crate) trait Device {

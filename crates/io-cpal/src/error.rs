@@ -95,6 +95,9 @@ pub enum DeviceError {
     /// The device was stopped before what was waited for came about.
     #[error("the device has been stopped")]
     Stopped,
+    /// The call would have had to wait, which a page's one thread cannot do.
+    #[error("nothing can be waited for in a browser, where audio moves only between calls")]
+    CannotWait,
     /// An option is out of range.
     #[error(transparent)]
     Limit(#[from] LimitError),

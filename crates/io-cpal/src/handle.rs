@@ -2,7 +2,7 @@ use std::collections::VecDeque;
 use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
-use std::thread::{self, Thread};
+use std::task::Waker;
 use std::time::Duration;
 
 use timeline_core::Clock;
@@ -12,6 +12,7 @@ use crate::{DeviceClock, DeviceConfig, DeviceError};
 
 /// When nobody collects events, the oldest make way.
 const MAX_EVENT_COUNT: usize = 64;
+const CAN_WAIT: bool = !cfg!(target_family = "wasm");
 
 /// Something that happened to a device. Xruns are only [counted](DeviceHandle::xrun_count).
 #[derive(Clone, Debug)]
@@ -68,7 +69,7 @@ struct State {
     config: DeviceConfig,
     is_connected: bool,
     events: VecDeque<DeviceEvent>,
-    supervisor: Option<Thread>,
+    supervisor: Option<Waker>,
     stop_requested: bool,
     suspend_requested: bool,
     /// Why audio has ended, once the callback has run for the last time.
@@ -126,6 +127,7 @@ impl DeviceHandle {
     }
 
     /// Like [`next_event`](Self::next_event), but waits up to `timeout` unless audio has ended.
+    /// In a browser it does not wait.
     pub fn wait_event(&self, timeout: Duration) -> Option<DeviceEvent> {
         let has_news = |state: &State| !state.events.is_empty() || state.end.is_some();
         self.wait_until(timeout, has_news).events.pop_front()
@@ -196,15 +198,16 @@ impl DeviceHandle {
                 return Ok(found);
             }
             running?;
+            CAN_WAIT.then_some(()).ok_or(DeviceError::CannotWait)?;
             let limit = if was_closed { Duration::MAX } else { self.config().poll_interval() };
             let has_news = |state: &State| state.end.is_some() || state.is_closed() != was_closed;
             drop(self.wait_until(limit, has_news));
         }
     }
 
-    /// Has the calling thread unparked at each request.
-    pub(crate) fn subscribe(&self) {
-        self.state().supervisor = Some(thread::current());
+    /// Has `supervisor` woken at each request.
+    pub(crate) fn subscribe(&self, supervisor: &Waker) {
+        self.state().supervisor = Some(supervisor.clone());
     }
 
     pub(crate) fn check_not_stopping(&self) -> Result<(), DeviceError> {
@@ -257,11 +260,14 @@ impl DeviceHandle {
     fn request(&self, change: impl FnOnce(&mut State)) {
         self.update(|state| {
             change(state);
-            state.supervisor.iter().for_each(Thread::unpark);
+            state.supervisor.iter().for_each(Waker::wake_by_ref);
         });
     }
 
     fn wait_until(&self, limit: Duration, done: impl Fn(&State) -> bool) -> MutexGuard<'_, State> {
+        if !CAN_WAIT {
+            return self.state();
+        }
         let waited = self.0.changed.wait_timeout_while(self.state(), limit, |state| !done(state));
         waited.unwrap_or_else(PoisonError::into_inner).0
     }

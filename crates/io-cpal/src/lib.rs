@@ -1,4 +1,5 @@
 #![doc = include_str!("../README.md")]
+#![cfg_attr(target_family = "wasm", expect(dead_code, reason = "only other hosts need it"))]
 
 mod backend;
 mod capture;
@@ -16,6 +17,7 @@ mod quirks;
 mod ring;
 mod sink;
 mod slot;
+#[cfg_attr(target_family = "wasm", path = "browser/supervisor.rs")]
 mod supervisor;
 #[cfg(feature = "test-kit")]
 pub mod test_kit;

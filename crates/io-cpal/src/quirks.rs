@@ -73,6 +73,7 @@ impl Quirks {
                 has_loopback: true,
                 ..none
             },
+            "WebAudio" => Self { timestamps: Precision::Exact, shares_rate: true, ..none },
             _ => none,
         }
     }

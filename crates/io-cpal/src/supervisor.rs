@@ -7,8 +7,10 @@ mod watchdog;
 use std::convert::Infallible;
 use std::mem::{replace, take};
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::thread::{self, JoinHandle};
+use std::task::{Wake, Waker};
+use std::thread::{self, JoinHandle, Thread};
 use std::time::Duration;
 
 use timeline_core::Instant;
@@ -72,6 +74,19 @@ impl Drop for Session {
     }
 }
 
+/// Unparks the calling thread. That is an atomic swap, and at most one call that does not wait.
+fn unparker() -> Waker {
+    struct Unparker(Thread);
+
+    impl Wake for Unparker {
+        fn wake(self: Arc<Self>) {
+            self.0.unpark();
+        }
+    }
+
+    Arc::new(Unparker(thread::current())).into()
+}
+
 struct Supervisor {
     options: DeviceOptions,
     direction: Direction,
@@ -98,7 +113,7 @@ struct Outage {
 
 impl Supervisor {
     fn run(mut self, opened: Opened) {
-        self.handle.subscribe();
+        self.handle.subscribe(&unparker());
         // An adapter is the caller's code, and those who wait must hear of its panic.
         let ended = catch_unwind(AssertUnwindSafe(|| self.keep_running(opened)));
         let Err(reason) = ended.unwrap_or(Err(DeviceError::Panicked));
@@ -121,16 +136,14 @@ impl Supervisor {
 
     /// Waits until the stream has to go. An error here is final.
     fn watch(&mut self, Opened { agreement, link }: &Opened) -> Result<End, DeviceError> {
-        link.subscribe();
+        link.subscribe(&unparker());
         let stall_timeout = self.options.stall_timeout.max(4 * agreement.config.period());
-        let (mut watchdog, mut xrun_count) = (Watchdog::new(stall_timeout, self.now()), 0);
+        let mut watchdog = Watchdog::new(stall_timeout, self.now());
         // Whether the server has stopped calling back on purpose, as for a suspended sink.
         let mut is_held = false;
         loop {
             let running = self.handle.check_not_stopping();
-            let new_xrun_count = link.xrun_count.load(Relaxed) - xrun_count;
-            xrun_count += new_xrun_count;
-            self.handle.add_xruns(new_xrun_count);
+            self.handle.add_xruns(link.take_new_xrun_count());
             running?;
             if link.job_failed.load(Relaxed) {
                 // The job has the real reason, and gives it when it is detached.

@@ -30,7 +30,6 @@ mod tags;
 mod walk;
 mod wav;
 
-use std::fs::File;
 use std::io::{self, Cursor, Read, Seek, Write};
 
 pub(crate) use self::pipe::Demuxer;
@@ -82,14 +81,17 @@ fn scan_files(input: &mut Input, scan: &mut Scan) -> Result<(), FileErrorKind> {
     Ok(())
 }
 
-/// Copies all of `pipe` to a temporary file with no name.
-pub(crate) fn spool(mut pipe: impl Read) -> Result<File, FileErrorKind> {
+/// Copies all of `pipe` to a temporary file with no name, or in a browser to memory.
+pub(crate) fn spool(pipe: &mut dyn Read) -> Result<impl Read + Seek + Send + use<>, FileErrorKind> {
     let mut head = Vec::new();
-    pipe.by_ref().take(HEAD_LEN).read_to_end(&mut head)?;
+    pipe.take(HEAD_LEN).read_to_end(&mut head)?;
     check_head(&mut Input::new(Cursor::new(head.clone()))?)?;
+    #[cfg(not(target_family = "wasm"))]
     let mut file = tempfile::tempfile()?;
+    #[cfg(target_family = "wasm")]
+    let mut file = Cursor::new(Vec::new());
     file.write_all(&head)?;
-    io::copy(&mut pipe, &mut file)?;
+    io::copy(pipe, &mut file)?;
     file.rewind()?;
     Ok(file)
 }

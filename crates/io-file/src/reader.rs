@@ -129,8 +129,11 @@ impl FileReader {
     /// # Errors
     /// If `pipe` or the temporary file fails, or there is no audio that is supported. What does not
     /// start like audio is refused without being read to its end.
-    pub fn spool(pipe: impl Read, name: impl AsRef<Path>) -> Result<Self, FileError> {
-        Self::new(container::spool(pipe).map_err(|kind| FileError::new(name.as_ref(), kind))?, name)
+    pub fn spool(mut pipe: impl Read, name: impl AsRef<Path>) -> Result<Self, FileError> {
+        Self::new(
+            container::spool(&mut pipe).map_err(|kind| FileError::new(name.as_ref(), kind))?,
+            name,
+        )
     }
 
     /// The file's path, or the name that was given for it.

@@ -1,8 +1,6 @@
 //! The system's devices, through cpal.
 
 use std::sync::Arc;
-use std::thread;
-use std::time::Duration;
 
 use cpal::traits::{DeviceTrait, StreamTrait};
 use cpal::{
@@ -89,10 +87,6 @@ impl Backend for System {
 
     fn now(&self) -> Instant {
         MonotonicClock.now()
-    }
-
-    fn park(&self, timeout: Duration) {
-        thread::park_timeout(timeout);
     }
 }
 

@@ -3,6 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering::Relaxed};
+use std::task::Waker;
 use std::thread::{self, Thread};
 use std::time::Duration;
 
@@ -85,9 +86,9 @@ pub(crate) struct Link {
     rate: u32,
     precision: Precision,
     work: Slot<Work>,
-    /// The worker that holds the stream, and the thread that watches it.
+    /// The worker that holds the stream, and whatever watches it.
     holder: Thread,
-    supervisor: OnceLock<Thread>,
+    supervisor: OnceLock<Waker>,
     /// Set once the job must not run again.
     retired: AtomicBool,
     errors_in_a_row: AtomicU64,
@@ -101,7 +102,8 @@ pub(crate) struct Link {
     pub(crate) is_draining: AtomicBool,
     pub(crate) has_drained: AtomicBool,
     pub(crate) callback_count: AtomicU64,
-    pub(crate) xrun_count: AtomicU64,
+    xrun_count: AtomicU64,
+    taken_xrun_count: AtomicU64,
     pub(crate) rerouted: AtomicBool,
     pub(crate) realtime_denied: AtomicBool,
 }
@@ -131,6 +133,7 @@ impl Link {
             has_drained: AtomicBool::new(false),
             callback_count: AtomicU64::new(0),
             xrun_count: AtomicU64::new(0),
+            taken_xrun_count: AtomicU64::new(0),
             rerouted: AtomicBool::new(false),
             realtime_denied: AtomicBool::new(false),
         }
@@ -143,9 +146,9 @@ impl Link {
         self.work.put(Work { job, dropouts, xrun_count, outcome: Ok(Ok(())) });
     }
 
-    /// Has the calling thread unparked whenever the callbacks have news.
-    pub(crate) fn subscribe(&self) {
-        self.supervisor.get_or_init(thread::current);
+    /// Has `supervisor` woken whenever the callbacks have news.
+    pub(crate) fn subscribe(&self, supervisor: &Waker) {
+        self.supervisor.get_or_init(|| supervisor.clone());
     }
 
     /// Takes back the attached job, with the reason if it failed.
@@ -154,6 +157,12 @@ impl Link {
         let Work { mut job, outcome, .. } = self.work.reclaim();
         job.disconnect();
         (job, outcome.map_or(Err(DeviceError::Panicked), |result| Ok(result?)))
+    }
+
+    /// How many xruns there have been since the last call.
+    pub(crate) fn take_new_xrun_count(&self) -> u64 {
+        let count = self.xrun_count.load(Relaxed);
+        count - self.taken_xrun_count.swap(count, Relaxed)
     }
 
     /// Why the stream is dead, if it is.
@@ -254,8 +263,7 @@ impl Link {
         self.wake_supervisor();
     }
 
-    /// Unparking is an atomic swap, and at most one call that does not wait.
     fn wake_supervisor(&self) {
-        self.supervisor.get().inspect(|thread| thread.unpark());
+        self.supervisor.get().inspect(|waker| waker.wake_by_ref());
     }
 }

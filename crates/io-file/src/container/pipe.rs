@@ -118,7 +118,7 @@ impl Demuxer {
     fn spool(&mut self, input: &mut Input) -> Result<u64, FileErrorKind> {
         // The pipe is used up, whatever comes of it.
         self.state = State::Ended;
-        let file = spool(input.rest(self.file_start)?)?;
+        let file = spool(&mut input.rest(self.file_start)?)?;
         *input = Input::new(file)?;
         self.scan.begin_file();
         scan_files(input, &mut self.scan).and(Ok(0))

@@ -85,6 +85,9 @@ impl Source for TapReader {
 
     fn fill(&mut self) -> Result<bool, StreamError> {
         while !self.ended && !self.is_full() {
+            if cfg!(target_family = "wasm") {
+                return Err(StreamError::external("a tap cannot be waited for in a browser"));
+            }
             std::thread::sleep(POLL_INTERVAL);
         }
         Ok(!self.ended)
