@@ -10,7 +10,7 @@ use crate::process::{Run, cargo};
 use crate::workspace::Metadata;
 use crate::{Result, system};
 
-type Step = (&'static str, fn() -> Result);
+pub(crate) type Step = (&'static str, fn() -> Result);
 
 /// What needs no build comes first. Steps that share their builds stand together.
 const STEPS: [Step; 9] = [
@@ -45,18 +45,22 @@ pub(crate) const NEEDS: &[system::Need] = &[
     system::ALSA_PULSE_PLUGIN,
 ];
 
-/// Runs the `chosen` steps, or all. A failure does not stop the later ones.
 pub(crate) fn run(chosen: &[&str]) -> Result {
-    let names = STEPS.map(|(name, _)| name);
+    run_steps(&STEPS, chosen, NEEDS)
+}
+
+/// Runs the `chosen` steps, or all. A failure does not stop the later ones.
+pub(crate) fn run_steps(steps: &[Step], chosen: &[&str], needs: &[system::Need]) -> Result {
+    let names: Vec<&str> = steps.iter().map(|(name, _)| *name).collect();
     if let Some(unknown) = chosen.iter().find(|name| !names.contains(name)) {
         return Err(
             format!("there is no step `{unknown}`: choose from {}", names.join(", ")).into()
         );
     }
-    system::provide(NEEDS)?;
+    system::provide(needs)?;
 
     let mut failures = Vec::new();
-    for (name, step) in STEPS.iter().filter(|(name, _)| chosen.is_empty() || chosen.contains(name))
+    for (name, step) in steps.iter().filter(|(name, _)| chosen.is_empty() || chosen.contains(name))
     {
         eprintln!("\n== {name}");
         let start = Instant::now();

@@ -3,6 +3,7 @@
 mod bench;
 mod ci;
 mod compat;
+mod cross;
 mod demo;
 mod packages;
 mod process;
@@ -18,6 +19,8 @@ const USAGE: &str = "\
 Usage: cargo xtask TASK
 
   ci [STEP]...      Run every check, or only the steps named
+  cross [PART]...   Check other systems: windows, macos, arm, browser, servers
+  web               Build the example page, and serve it
   demo [--no-play]  Mix a few clips with a release build, and play the result
   bench [ROW]...    Time Frameline beside its peers: every row, or those named. See its --help
   plots             Draw the resampler's and the binaural decoder's plots into docs/
@@ -32,6 +35,8 @@ fn main() -> ExitCode {
     let arguments: Vec<&str> = arguments.iter().map(String::as_str).collect();
     let outcome = match arguments[..] {
         ["ci", ref steps @ ..] => ci::run(steps),
+        ["cross", ref parts @ ..] => cross::run(parts),
+        ["web"] => cross::serve_page(),
         ["demo"] => demo::run(true),
         ["demo", "--no-play"] => demo::run(false),
         ["bench", ref rows @ ..] => bench::compare(rows),

@@ -1,12 +1,18 @@
 //! Running other programs.
 
+use std::ffi::OsStr;
 use std::process::{Command, Stdio};
 
 use crate::{Result, workspace};
 
 /// `cargo` in the workspace's root, with these space-separated arguments.
 pub(crate) fn cargo(arguments: &str) -> Command {
-    let mut command = Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()));
+    cargo_at(std::env::var_os("CARGO").unwrap_or("cargo".into()), arguments)
+}
+
+/// Like [`cargo`], for that of another toolchain.
+pub(crate) fn cargo_at(program: impl AsRef<OsStr>, arguments: &str) -> Command {
+    let mut command = Command::new(program);
     command.args(arguments.split_whitespace()).current_dir(workspace::root());
     // `cargo run` describes xtask in these. Build scripts watch some of them, so passing them on
     // would rebuild what a plain `cargo` command has already built.

@@ -91,6 +91,60 @@ pub(crate) const ALSA_PULSE_PLUGIN: Need = Need {
     },
     packages: ["libasound2-plugins", "alsa-plugins-pulseaudio", "alsa-plugins", ""],
 };
+pub(crate) const JACK: Need = Need {
+    what: "JACK and its headers",
+    is_met: || output_of("jackd --version").and(output_of("pkg-config --exists jack")).is_some(),
+    packages: [
+        "jackd2 libjack-jackd2-dev",
+        "jack-audio-connection-kit jack-audio-connection-kit-devel",
+        "jack2",
+        "",
+    ],
+};
+/// Not `pipewire-alsa`, which would remove PulseAudio.
+pub(crate) const PIPEWIRE: Need = Need {
+    what: "PipeWire, its tools and its headers",
+    is_met: || {
+        let checks =
+            ["pw-play --version", "wireplumber --help", "pkg-config --exists libpipewire-0.3"];
+        checks.into_iter().all(|check| output_of(check).is_some())
+    },
+    packages: [
+        "pipewire pipewire-bin wireplumber libpipewire-0.3-dev",
+        "pipewire pipewire-utils wireplumber pipewire-devel",
+        "pipewire pipewire-audio wireplumber",
+        "",
+    ],
+};
+/// PipeWire's bindings are generated with it.
+pub(crate) const CLANG: Need = Need {
+    what: "Clang and its library",
+    is_met: || output_of("clang --version").is_some(),
+    packages: ["clang libclang-dev", "clang clang-devel", "clang", ""],
+};
+pub(crate) const ARM_LINKER: Need = Need {
+    what: "GCC for 64-bit Arm",
+    is_met: || {
+        let start_file = output_of("aarch64-linux-gnu-gcc -print-file-name=crt1.o");
+        start_file.is_some_and(|path| Path::new(path.trim()).is_absolute())
+    },
+    packages: [
+        "gcc-aarch64-linux-gnu libc6-dev-arm64-cross",
+        "gcc-aarch64-linux-gnu",
+        "aarch64-linux-gnu-gcc",
+        "",
+    ],
+};
+pub(crate) const QEMU: Need = Need {
+    what: "QEMU for Arm programs",
+    is_met: || output_of("qemu-aarch64 --version").is_some(),
+    packages: ["qemu-user", "qemu-user", "qemu-user", ""],
+};
+pub(crate) const CHROMIUM: Need = Need {
+    what: "Chromium (or another browser like it, named in $CHROMIUM)",
+    is_met: || std::env::var_os("CHROMIUM").is_some() || output_of("chromium --version").is_some(),
+    packages: ["chromium", "chromium", "chromium", ""],
+};
 
 /// Says which of `needs` are missing, and installs them on Debian and Ubuntu. If any is still
 /// missing, the error has the command to run.
