@@ -39,6 +39,7 @@ fn main() {
 }
 
 async fn renders() -> Result {
+    const { assert!(cfg!(target_feature = "simd128"), "RUSTFLAGS overrides .cargo/config.toml") };
     for (name, render) in RENDERS {
         compare(name, &render()?).await;
     }

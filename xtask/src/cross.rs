@@ -37,7 +37,7 @@ fn lint(target: &'static str) -> Result {
 
 fn test_under_qemu() -> Result {
     const TARGET: &str = "aarch64-unknown-linux-gnu";
-    system::provide(&[system::ARM_LINKER, system::QEMU, system::SOX, system::FFMPEG])?;
+    system::provide(&[system::ARM_LINKER, system::QEMU, system::FFMPEG])?;
     let selection = "--package stages --package frameline --no-default-features \
                      --features stages/default,frameline/all-formats --lib --test it --no-fail-fast";
     let mut command = Toolchain::for_target(TARGET)?.cargo("test", selection)?;
@@ -48,7 +48,9 @@ fn test_under_qemu() -> Result {
         "alsa.rustc-link-lib = []",
     ];
     command.args(settings.map(|setting| format!("--config=target.{TARGET}.{setting}")));
-    command.run()
+    // Emulated, these long simulations would double the time, and they reach no other kernel.
+    let slow = ["drift::", "loudness::", "mixer::random::", "receiver::", "time_stretch::"];
+    command.arg("--").args(slow.map(|module| format!("--skip={module}"))).run()
 }
 
 fn test_in_chromium() -> Result {
