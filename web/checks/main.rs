@@ -14,8 +14,8 @@ use frameline::stages::mixer::Mixer;
 use frameline::stream_core::{AudioBuffer, Chunk, Sink};
 use frameline::timeline_core::{Clock, MonotonicClock};
 use frameline::{AudioFile, AudioStream, Engine, Format, Ramp, Seconds, Sound, Voice};
-use wasm_bindgen::JsCast;
-use web_sys::js_sys::{Promise, Uint8Array};
+use wasm_bindgen::{JsCast, JsValue};
+use web_sys::js_sys::{Promise, Reflect, Uint8Array};
 use web_sys::{Response, Window, console};
 
 use self::renders::{FILES, RATE, RENDERS, Result};
@@ -60,6 +60,12 @@ async fn compare(name: &str, samples: &[f32]) {
 }
 
 async fn chores() -> Result {
+    // As in an audio worklet.
+    Reflect::set(&window(), &"performance".into(), &JsValue::UNDEFINED).unwrap();
+    let start = MonotonicClock.now();
+    sleep(50).await;
+    assert!(MonotonicClock.now() >= start + Duration::from_millis(40));
+
     let format = Format::stereo(RATE)?;
     let (engine, mut renderer) = Engine::builder().renderer(format)?;
     let audio = Arc::new(PlanarResource::new(vec![vec![0.5; 100]], None)?);

@@ -49,10 +49,12 @@ impl Toolchain {
     pub(super) fn cargo(&self, subcommand: &str, arguments: &str) -> Result<Command> {
         let start = format!("{subcommand} --locked --target {}", self.target);
         let Some(prefix) = &self.prefix else { return Ok(cargo(&format!("{start} {arguments}"))) };
+        // Cargo might find rustup's Clippy before the one beside it.
+        let program = if subcommand == "clippy" { "cargo-clippy" } else { "cargo" };
         // For some targets, conda-forge's newest is older than the one that the crates claim.
         let (programs, path) = (prefix.join("bin"), env::var_os("PATH").unwrap_or_default());
         let mut command =
-            cargo_at(programs.join("cargo"), &format!("{start} --ignore-rust-version {arguments}"));
+            cargo_at(programs.join(program), &format!("{start} --ignore-rust-version {arguments}"));
         command
             .env("PATH", env::join_paths([programs].into_iter().chain(env::split_paths(&path)))?);
         command.env("CARGO_TARGET_DIR", &self.directory).env_remove("CARGO").env_remove("RUSTC");
