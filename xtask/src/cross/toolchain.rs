@@ -4,6 +4,8 @@ use std::env;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use serde_json::Value;
+
 use crate::Result;
 use crate::process::{Run, cargo, cargo_at};
 use crate::workspace::{self, Metadata};
@@ -36,10 +38,7 @@ impl Toolchain {
         let directory = directory.join("cross").join(target);
         let prefix = directory.join("toolchain");
         if !prefix.join("lib/rustlib").join(target).exists() {
-            let mut micromamba = in_root("micromamba");
-            micromamba.args(["create", "--yes", "--quiet", "--channel=conda-forge", "--prefix"]);
-            let installed =
-                micromamba.arg(&prefix).args(["rust", &format!("rust-std-{target}")]).run();
+            let installed = install_from_conda_forge(target, &prefix);
             installed.map_err(|error| format!("no Rust for {target}: {rustup_error}; {error}"))?;
         }
         Ok(Self { target, prefix: Some(prefix), directory })
@@ -65,4 +64,18 @@ impl Toolchain {
     pub(super) fn output(&self, profile: &str) -> PathBuf {
         self.directory.join(self.target).join(profile)
     }
+}
+
+fn install_from_conda_forge(target: &str, prefix: &Path) -> Result {
+    let micromamba = |arguments: &str| {
+        let mut command = Command::new("micromamba");
+        command.args(arguments.split(' ')).arg("--channel=conda-forge");
+        command
+    };
+    // Left to itself, it pairs the newest compiler with a library that is too old to say no to it.
+    let library = format!("rust-std-{target}");
+    let found: Value = micromamba(&format!("search --json {library}")).read()?.parse()?;
+    let newest = found["result"]["pkgs"][0]["version"].as_str().ok_or("conda-forge has none")?;
+    let create = format!("create --yes --quiet rust={newest} {library}={newest}");
+    micromamba(&create).arg("--prefix").arg(prefix).run()
 }
